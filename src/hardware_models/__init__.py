@@ -1,0 +1,1 @@
+"""Descriptions of chips: qubits, couplers, timing and noise."""

@@ -1,0 +1,1 @@
+"""From a logical program and a chip to a timed schedule."""

@@ -1,0 +1,1 @@
+"""Where patches stand on the chip, and the buses between them."""

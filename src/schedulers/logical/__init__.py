@@ -1,0 +1,1 @@
+"""Logical programs, the Clifford frame and the protocols that run on patches."""

@@ -1,0 +1,61 @@
+"""The choices that shape a schedule."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Literal, get_args
+
+from hardware_models.errors import InputError
+
+Elongated = Literal["resonator", "ghz", "flag"]
+YState = Literal["in-place", "inject"]
+
+MAX_DISTANCE = 101
+MAX_MERGE_ROUNDS = 10**9
+MAX_ROUTING_LENGTH = 1000
+
+
+@dataclass(frozen=True)
+class ScheduleOptions:
+    """Distances, protocol variants and placement."""
+
+    dx: int = 3
+    """The height of a patch, the width of a bus, and the distance against X errors."""
+    dz: int = 3
+    """The width of a patch, and the distance against Z errors."""
+    dm: int = 3
+    """The rounds that a merge lasts."""
+    elongated: Elongated | None = None
+    """How checks reach across a seam. None takes resonators if the chip has any, else flags."""
+    y_state: YState = "in-place"
+    """How |Y> is made: at full distance, or by injection in one round at distance 1."""
+    domain_walls: bool = True
+    """False gives all-Z products a plain Z-type bus, which needs dx >= dz."""
+    routing_length: int = 1
+    """Data qubits between neighbouring patches of a compact layout."""
+    core: tuple[int, int] | None = None
+    """The core's height and width in unit cells. None takes the smallest layout that serves."""
+    pins: dict[int, tuple[int, int]] = field(default_factory=dict)
+    """For a logical qubit, the (column, row) of its patch's top left data qubit."""
+
+    def __post_init__(self) -> None:
+        for name, least, most in (
+            ("dx", 2, MAX_DISTANCE),
+            ("dz", 2, MAX_DISTANCE),
+            ("dm", 1, MAX_MERGE_ROUNDS),
+            ("routing_length", 1, MAX_ROUTING_LENGTH),
+        ):
+            if not least <= getattr(self, name) <= most:
+                raise InputError(f"{name} must be from {least} to {most}, not {getattr(self, name)}")
+        if self.elongated not in (None, *get_args(Elongated)):
+            raise InputError(f"elongated must be resonator, ghz or flag, not {self.elongated!r}")
+        if self.y_state not in get_args(YState):
+            raise InputError(f"y_state must be in-place or inject, not {self.y_state!r}")
+        if not self.domain_walls and self.dx < self.dz:
+            raise InputError(
+                f"without domain walls, a bus of width dx={self.dx} would cut dz={self.dz} to that"
+            )
+        if self.core is not None and min(self.core) < 1:
+            raise InputError(f"a core needs at least 1x1 unit cells, not {self.core}")
+        if self.core is not None and self.pins:
+            raise InputError("give either a core shape or pinned patches, not both")

@@ -1,0 +1,1 @@
+"""From sets of checks to ordered, timed gates with their detectors."""

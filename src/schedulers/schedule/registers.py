@@ -1,0 +1,33 @@
+"""The classical side of a schedule: one-bit registers, all zero at first, and their updates."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+ONE = 0
+"""The register that always reads 1."""
+OUTCOME = 1
+"""Where a merge gathers its parity."""
+RESULT = -1
+"""Not a register: an update with this target gives the program's next result."""
+
+
+class Update(NamedTuple):
+    """Set `target` to the XOR of `sources`, which may include it. No sources clears it."""
+
+    target: int
+    sources: tuple[int, ...]
+
+
+def frame_register(patch: int, pauli: str) -> int:
+    """The register that says whether the frame of `patch` holds `pauli`, X or Z."""
+    return 2 + 2 * patch + (pauli == "Z")
+
+
+def flip_register(patch: int, measured: str) -> int:
+    """The frame register that flips a measurement of `measured`, X or Z, on `patch`."""
+    return frame_register(patch, "Z" if measured == "X" else "X")
+
+
+def first_free_register(num_patches: int) -> int:
+    return frame_register(num_patches, "X")

@@ -1,0 +1,93 @@
+"""The schedule: a few distinct rounds, and a sequence with repeat counts."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from hardware_models import Hardware
+from schedulers.logical.observables import program_observables
+from schedulers.options import ScheduleOptions
+from schedulers.schedule.registers import RESULT, Update
+from schedulers.schedule.round import Round
+from schedulers.schedule.step import Run, Step
+
+
+class PatchInfo(NamedTuple):
+    """A patch as it stands on the hardware. Qubits are the hardware's indices."""
+
+    name: str
+    """`q3` for the program's qubit 3; `ancilla` and `y` for the twist-free protocol's."""
+    data: tuple[int, ...]
+    logical_x: tuple[int, ...]
+    logical_z: tuple[int, ...]
+
+
+class Observable(NamedTuple):
+    """Program results whose XOR is `value` in every noiseless run."""
+
+    results: tuple[int, ...]
+    value: bool
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Schedule:
+    """Everything that a controller runs and a decoder needs."""
+
+    hardware: Hardware
+    options: ScheduleOptions
+    program: str
+    """The logical program, in Stim's language."""
+    patches: tuple[PatchInfo, ...]
+    sequence: tuple[Run | Update, ...]
+    num_registers: int
+
+    @cached_property
+    def runs(self) -> tuple[Run, ...]:
+        return tuple(item for item in self.sequence if isinstance(item, Run))
+
+    @cached_property
+    def steps(self) -> tuple[Step, ...]:
+        """The distinct steps, in order of first use."""
+        return tuple(dict.fromkeys(run.step for run in self.runs))
+
+    @cached_property
+    def rounds(self) -> tuple[Round, ...]:
+        """The distinct rounds, in order of first use."""
+        return tuple(dict.fromkeys(step.round for step in self.steps))
+
+    @cached_property
+    def qubits(self) -> tuple[int, ...]:
+        """The hardware qubits in use."""
+        used = [np.empty(0, np.int32), *(round_.active_qubits for round_ in self.rounds)]
+        return tuple(np.unique(np.concatenate(used)).tolist())
+
+    @cached_property
+    def observables(self) -> tuple[Observable, ...]:
+        """The program's own observables, or else its deterministic parities."""
+        return tuple(Observable(*found) for found in program_observables(self.program))
+
+    @property
+    def num_rounds(self) -> int:
+        return sum(run.repeat for run in self.runs)
+
+    @property
+    def num_measurements(self) -> int:
+        return sum(run.repeat * run.step.round.num_measurements for run in self.runs)
+
+    @property
+    def num_results(self) -> int:
+        return sum(isinstance(item, Update) and item.target == RESULT for item in self.sequence)
+
+    @property
+    def duration_ns(self) -> float:
+        return sum(run.repeat * run.step.round.duration_ns for run in self.runs)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Schedule: {len(self.patches)} patches, {len(self.qubits)} qubits, "
+            f"{self.num_rounds} rounds, {self.duration_ns:g} ns>"
+        )

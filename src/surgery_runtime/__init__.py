@@ -1,0 +1,1 @@
+"""Simulation, decoding, control, export and analysis of lattice-surgery schedules."""

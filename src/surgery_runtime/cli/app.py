@@ -1,0 +1,56 @@
+"""Gathers the sub-commands, and turns bad input into a message and exit status 2."""
+
+from __future__ import annotations
+
+import importlib
+import os
+import pkgutil
+import sys
+
+import typer
+
+from hardware_models.errors import InputError
+from surgery_runtime.cli import commands
+
+_EXTRA_OF_MODULE = {
+    "qiskit": "qiskit",
+    "qiskit_qasm3_import": "qiskit",
+    "qiskit_aer": "ibm",
+    "qiskit_ibm_runtime": "ibm",
+    "dask": "dask",
+    "distributed": "dask",
+}
+
+
+def build_app(only: str | None = None) -> typer.Typer:
+    """The command line. If `only` names a sub-command, the others are not even imported."""
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app.callback(help="Schedule, simulate and decode surface-code lattice surgery.")(lambda: None)
+    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    for name in [only] if only in names else names:
+        app.command(name)(importlib.import_module(f"{commands.__name__}.{name}").command)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    try:
+        build_app(arguments[0] if arguments else None)(arguments, prog_name="surgery")
+    except BrokenPipeError:
+        # The reader has gone; keep the interpreter's last flush from complaining too.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise SystemExit(1) from None
+    except InputError as error:
+        _refuse(str(error))
+    except OSError as error:
+        _refuse(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except ModuleNotFoundError as error:
+        extra = _EXTRA_OF_MODULE.get((error.name or "").partition(".")[0])
+        if extra is None:
+            raise
+        _refuse(f"this needs {error.name}: in the checkout, run pip install '.[{extra}]'")
+
+
+def _refuse(message: str) -> None:
+    print(f"error: {message}", file=sys.stderr)
+    raise SystemExit(2)

@@ -1,0 +1,1 @@
+"""One module a sub-command, named after it. Each defines `command`."""

@@ -1,0 +1,27 @@
+from typing import NamedTuple
+
+import pytest
+from hypothesis import settings
+
+from surgery_runtime.cli.app import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.load_profile("seeded")
+
+
+class Outcome(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def surgery(capsys):
+    """Runs the command line in this process: `surgery("verify", path)`."""
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return Outcome(stop.value.code or 0, *capsys.readouterr())
+
+    return run
