@@ -1,0 +1,1 @@
+"""Temporally encoded lattice surgery: measurement codes, strategies and the choice of both."""
