@@ -1,0 +1,1 @@
+"""Runs schedules on Stim through the streaming decoder, and counts what goes wrong."""
