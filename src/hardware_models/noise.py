@@ -1,0 +1,59 @@
+"""The noise models' parameters. `surgery_runtime.export` turns them into Stim channels."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, field_validator
+
+from hardware_models.values import Duration, Model, Number, Probability
+
+MAX_SI1000_P = 0.1
+
+
+class BiasedNoise(Model):
+    """Chamberland and Campbell's circuit noise: Z errors are `eta` times as likely as X or Y."""
+
+    model: Literal["biased"] = "biased"
+    p: Probability = 1e-3
+    eta: Annotated[Number, Field(ge=1)] = 100.0
+
+
+class SI1000Noise(Model):
+    """Superconducting-inspired depolarizing noise, in which measurement is the worst operation."""
+
+    model: Literal["si1000"] = "si1000"
+    p: Probability = 1e-3
+
+    @field_validator("p")
+    @classmethod
+    def _leaves_information(cls, p: float) -> float:
+        if p > MAX_SI1000_P:
+            raise ValueError(f"SI1000 flips measurements at 5p, so p is at most {MAX_SI1000_P}")
+        return p
+
+
+class CalibratedNoise(Model):
+    """Measured figures, for every qubit and coupler that has none of its own.
+
+    A gate's error is the total probability of a Pauli error. Waiting qubits decay by T1 and T2.
+    """
+
+    model: Literal["calibrated"] = "calibrated"
+    one_qubit_error: Probability = 0.0
+    two_qubit_error: Probability = 0.0
+    resonator_error: Probability | None = None
+    measure_error: Probability = 0.0
+    reset_error: Probability = 0.0
+    t1_ns: Duration | None = None
+    t2_ns: Duration | None = None
+
+
+def _name_the_model(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    return {**value, "model": str(value.get("model", "biased")).strip().lower()}
+
+
+Noise = BiasedNoise | SI1000Noise | CalibratedNoise
+NoiseField = Annotated[Noise, Field(discriminator="model"), BeforeValidator(_name_the_model)]

@@ -1,0 +1,98 @@
+"""The parts of a hardware description: grid, timing, and single qubits and links."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+from pydantic import Field, model_validator
+
+from hardware_models.values import Duration, Integer, Model, Pair, Probability, Site
+
+MAX_GRID_SIDE = 2000
+MAX_QUBIT_INDEX = 2**24 - 1
+"""The largest that Stim takes."""
+GRID_SIZE = re.compile(r"\s*(\d{1,9})\s*[xX×]\s*(\d{1,9})\s*")
+
+
+class Grid(Model):
+    """`width` by `height` data qubits, with an ancilla at every corner of each."""
+
+    width: Annotated[Integer, Field(ge=1, le=MAX_GRID_SIDE)]
+    height: Annotated[Integer, Field(ge=1, le=MAX_GRID_SIDE)]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_text(cls, value: Any) -> Any:
+        if isinstance(value, dict | Grid):
+            return value
+        size = GRID_SIZE.fullmatch(value) if isinstance(value, str) else None
+        if size is None:
+            raise ValueError("write a grid as WIDTHxHEIGHT in data qubits, such as 7x3")
+        return {"width": int(size[1]), "height": int(size[2])}
+
+    def __contains__(self, site: Site) -> bool:
+        x, y = site
+        return 0 <= x <= 2 * self.width and 0 <= y <= 2 * self.height and (x + y) % 2 == 0
+
+    def __str__(self) -> str:
+        return f"{self.width}x{self.height}"
+
+    @property
+    def num_sites(self) -> int:
+        return self.width * self.height + (self.width + 1) * (self.height + 1)
+
+    def sites(self) -> Iterator[Site]:
+        """Every site, row by row."""
+        for y in range(2 * self.height + 1):
+            for x in range(y % 2, 2 * self.width + 1, 2):
+                yield x, y
+
+
+class Timing(Model):
+    """Durations for every qubit and link that has none of its own."""
+
+    one_qubit_ns: Duration = 25.0
+    two_qubit_ns: Duration = 50.0
+    resonator_ns: Duration = 150.0
+    measure_ns: Duration = 550.0
+    reset_ns: Duration = 250.0
+    clock_ns: Duration | None = None
+    min_delay_ns: Duration | None = None
+
+    def on_clock(self, duration_ns: float) -> float:
+        """`duration_ns`, rounded up to whole clock ticks."""
+        if self.clock_ns is None:
+            return duration_ns
+        # The slack keeps a whole number of ticks whole despite rounding in the division.
+        return max(1, math.ceil(duration_ns / self.clock_ns - 1e-6)) * self.clock_ns
+
+
+class Qubit(Model):
+    """What sets one qubit apart."""
+
+    site: Site
+    index: Annotated[Integer, Field(ge=0, le=MAX_QUBIT_INDEX)] | None = None
+    one_qubit_ns: Duration | None = None
+    measure_ns: Duration | None = None
+    reset_ns: Duration | None = None
+    one_qubit_error: Probability | None = None
+    measure_error: Probability | None = None
+    reset_error: Probability | None = None
+    t1_ns: Duration | None = None
+    t2_ns: Duration | None = None
+
+
+class Link(Model):
+    """A coupler or a long resonator, with its gate's duration and error if it has its own."""
+
+    ends: Pair
+    duration_ns: Duration | None = None
+    error: Probability | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_ends(cls, value: Any) -> Any:
+        return {"ends": value} if isinstance(value, list | tuple) else value

@@ -1,0 +1,91 @@
+"""Hardware files, and the short names that stand in for them."""
+
+from __future__ import annotations
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from hardware_models.errors import InputError
+from hardware_models.files import check_version, read_document, suggest, validate, write_text
+from hardware_models.hardware import FORMAT_VERSION, Hardware
+from hardware_models.parts import Grid
+from hardware_models.presets import default_chip, find_preset, preset_names, resized
+
+MAX_HARDWARE_BYTES = 16 * 2**20
+
+
+def load_hardware(spec: str | os.PathLike[str]) -> Hardware:
+    """The chip that a YAML or JSON file, a preset's name, `grid:WxH` or `PRESET:WxH` describes."""
+    if not isinstance(spec, str) or spec == "-" or names_a_file(spec):
+        return _read(spec)
+    name, sized, size = (part.strip() for part in spec.partition(":"))
+    if name.lower() == "grid":
+        grid = validate(Grid, size, spec)
+        return default_chip(grid.width, grid.height)
+    preset = find_preset(name)
+    if preset is not None:
+        return resized(preset, validate(Grid, size, spec)) if sized else preset
+    names = preset_names()
+    raise InputError(
+        f"{spec}: no such file or preset{suggest(name, [*names, 'grid'])}. "
+        f"Give a file, grid:WxH, ibm:NAME or one of {', '.join(names)}"
+    )
+
+
+def names_a_file(spec: str) -> bool:
+    """A folder that happens to be called `paper` must not hide the preset."""
+    return os.path.exists(spec) and not os.path.isdir(spec)
+
+
+def _read(path: str | os.PathLike[str]) -> Hardware:
+    document = read_document(path, max_bytes=MAX_HARDWARE_BYTES, fold_keys=True)
+    check_version(document.data, FORMAT_VERSION, document.source, required=False)
+    return validate(Hardware, document.data, document.source, document.lines)
+
+
+def save_hardware(hardware: Hardware, path: str | os.PathLike[str]) -> None:
+    """Write JSON if `path` ends in .json, and YAML otherwise. `-` is standard output."""
+    fields = hardware.model_dump(mode="json", exclude_none=True)
+    if hardware.couplers != ():
+        fields = {key: value for key, value in fields.items() if value != []}
+    as_json = Path(path).suffix.lower() == ".json"
+    write_text(path, json.dumps(fields, indent=1) + "\n" if as_json else _to_yaml(fields))
+
+
+def _to_yaml(fields: dict[str, Any]) -> str:
+    """Block style, but with each entry of a list on one line."""
+    import yaml
+
+    def dump(value: Any, flow: bool | None) -> str:
+        options: dict[str, Any] = {"sort_keys": False, "allow_unicode": True, "width": 10**6}
+        return str(yaml.safe_dump(value, default_flow_style=flow, **options))
+
+    lines = []
+    for key, value in fields.items():
+        if key == "name":
+            # Quoted, since a name such as 1e3 would read back as a number.
+            lines.append("name: " + yaml.safe_dump(value, default_style='"', width=10**6))
+        elif key == "two_qubit_gates":
+            lines.append(dump({key: value}, None))
+        elif isinstance(value, list) and value:
+            lines += [f"{key}:\n", *(f"  - {dump(entry, True)}" for entry in value)]
+        else:
+            lines.append(dump({key: value}, False))
+    return "".join(lines)
+
+
+def hardware_schema() -> dict[str, Any]:
+    """The JSON Schema of a hardware file, short forms included."""
+    schema = Hardware.model_json_schema()
+    for name, short_form in (
+        ("Grid", {"type": "string", "pattern": r"^\d+ *[xX×] *\d+$"}),
+        ("Link", schema["$defs"]["Link"]["properties"]["ends"]),
+    ):
+        schema["$defs"][name] = {"anyOf": [schema["$defs"][name], short_form]}
+    noise = schema["properties"]["noise"]
+    # `model` may be left out, so the alternatives overlap.
+    noise["anyOf"] = noise.pop("oneOf")
+    del noise["discriminator"]
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}

@@ -1,0 +1,1 @@
+"""Cloud devices: their descriptions, and jobs on them."""

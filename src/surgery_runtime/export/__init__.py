@@ -1,0 +1,1 @@
+"""Schedules in other formats: Stim with noise, CSV, and Qiskit's."""
