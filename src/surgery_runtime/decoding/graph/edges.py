@@ -1,0 +1,179 @@
+"""Sorts faults into the edges of each layer."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from schedulers.schedule.parities import Parities
+from surgery_runtime.decoding.graph.faults import Faults
+from surgery_runtime.decoding.layer import BOUNDARY, Layer
+
+Effect = tuple[tuple[int, int], ...]
+"""What an edge flips, as (layer offset, register) pairs."""
+
+# A row of `Layer.edges` is packed into one integer, so that numpy can sort and merge rows.
+_DETECTOR_BITS = 22
+_AHEAD_BITS = 19
+MAX_LAYER_DETECTORS = 2**_DETECTOR_BITS - 2
+MAX_LAYERS = 2**_AHEAD_BITS
+
+
+class EdgeSet(NamedTuple):
+    """Edges that start in one layer. They may be parallel, if their effects differ.
+
+    Probabilities are held as log(1 - 2p), which adds up when independent faults merge.
+    """
+
+    keys: NDArray[np.int64]
+    log_biases: NDArray[np.float64]
+    effect: NDArray[np.int64]
+    """Indices into `effects`."""
+    effects: Sequence[Effect]
+    partners: NDArray[np.int64]
+    """(k, 3): an edge's key, then the layer offset and the key of an edge of the same fault."""
+    partner_log_biases: NDArray[np.float64]
+
+
+class Readout(NamedTuple):
+    """The half of a layer that turns measurements into detectors and raw registers."""
+
+    num_measurements: int
+    detectors: Parities
+    detector_signs: NDArray[np.bool_]
+    outputs: Parities
+    output_registers: NDArray[np.int32]
+
+
+def split_into_layers(
+    faults: Faults,
+    detector_counts: Sequence[int],
+    effects: Sequence[Sequence[Effect]],
+    correlated: bool,
+) -> list[EdgeSet]:
+    """The edges of each layer. `effects[t]` is `faults.observables` as seen from layer t."""
+    starts = np.cumsum([0, *detector_counts])
+    layer_of = np.repeat(np.arange(len(detector_counts)), detector_counts)
+    layer = layer_of[faults.first]
+    inner = faults.second != BOUNDARY
+    far_layer = np.where(inner, layer_of[faults.second], layer)
+    far = np.where(inner, faults.second - starts[far_layer], BOUNDARY)
+    keys = (faults.first - starts[layer]) << _AHEAD_BITS | (far_layer - layer)
+    keys = keys << _DETECTOR_BITS | (far + 1)
+    log_biases = np.log1p(-2 * np.minimum(faults.probability, 0.5 - 1e-12))
+
+    (edge_layer, edge_keys, effect), totals = _add_up((layer, keys, faults.effect), log_biases)
+    one, other = _pairs_within_faults(faults.fault if correlated else faults.fault[:0])
+    (partner_layer, *columns), partner_totals = _add_up(
+        (layer[one], keys[one], layer[other] - layer[one], keys[other]), log_biases[one]
+    )
+    partners = np.stack(columns, axis=1)
+    layers = np.arange(len(detector_counts) + 1)
+    edge_starts = np.searchsorted(edge_layer, layers).tolist()
+    partner_starts = np.searchsorted(partner_layer, layers).tolist()
+    found = []
+    for t in range(len(detector_counts)):
+        rows, pairs = slice(*edge_starts[t : t + 2]), slice(*partner_starts[t : t + 2])
+        own = (edge_keys[rows], totals[rows], effect[rows], effects[t])
+        found.append(EdgeSet(*own, partners[pairs], partner_totals[pairs]))
+    return found
+
+
+def build_layer(readout: Readout, edge_sets: Sequence[EdgeSet]) -> Layer:
+    """Merges parallel edges. Where their effects differ, the likeliest effect is the edge's.
+
+    That is the choice which a minimum-weight matching makes. It is always the whole effect of one
+    real fault, never a mixture.
+    """
+    known: dict[Effect, int] = {}
+    renumbered = []
+    for edges in edge_sets:
+        used, inverse = np.unique(edges.effect, return_inverse=True)
+        numbers = [known.setdefault(edges.effects[i], len(known)) for i in used.tolist()]
+        renumbered.append(np.array(numbers, np.int64)[inverse])
+    (keys, effect), log_biases = _add_up(
+        (np.concatenate([edges.keys for edges in edge_sets]), np.concatenate(renumbered)),
+        np.concatenate([edges.log_biases for edges in edge_sets]),
+    )
+    # Rounding keeps the order of additions from deciding a tie.
+    likeliest_first = np.lexsort((log_biases.astype(np.float32), keys))
+    edge_keys, starts = np.unique(keys, return_index=True)
+    chosen = effect[likeliest_first[starts]]
+    flips = [
+        np.column_stack((rows, np.full((len(rows), 2), flip)))
+        for number, flipped in enumerate(known)
+        for rows in [np.flatnonzero(chosen == number)]
+        for flip in flipped
+    ]
+    effects = np.concatenate([np.empty((0, 3), np.int64), *flips])
+
+    (own, offset, other), joint = _add_up(
+        tuple(np.concatenate([edges.partners for edges in edge_sets]).T),
+        np.concatenate([edges.partner_log_biases for edges in edge_sets]),
+    )
+    partners = np.column_stack((np.searchsorted(edge_keys, own), offset, _rows(other)))
+    return Layer(
+        **readout._asdict(),
+        edges=_rows(edge_keys).astype(np.int32),
+        probabilities=_probability(np.add.reduceat(log_biases, starts)),
+        effects=effects[np.lexsort(effects.T[::-1])].astype(np.int32),
+        partners=partners.astype(np.int32),
+        partner_probabilities=_probability(joint),
+    )
+
+
+class LayerPool:
+    """Gives layers of equal content one identity, so that an engine prepares them once."""
+
+    def __init__(self) -> None:
+        self._layers: dict[tuple[object, ...], Layer] = {}
+
+    def share(self, layer: Layer) -> Layer:
+        arrays = (
+            *(layer.detectors.offsets, layer.detectors.records, layer.detector_signs),
+            *(layer.outputs.offsets, layer.outputs.records, layer.output_registers),
+            *(layer.edges, layer.effects, layer.partners),
+            layer.probabilities.astype(np.float32),
+            layer.partner_probabilities.astype(np.float32),
+        )
+        content = (layer.num_measurements, *(array.tobytes() for array in arrays))
+        return self._layers.setdefault(content, layer)
+
+
+def _rows(keys: NDArray[np.int64]) -> NDArray[np.int64]:
+    ahead = keys >> _DETECTOR_BITS & (MAX_LAYERS - 1)
+    far = (keys & (2**_DETECTOR_BITS - 1)) - 1
+    return np.column_stack((keys >> (_DETECTOR_BITS + _AHEAD_BITS), ahead, far))
+
+
+def _probability(log_biases: NDArray[np.float64]) -> NDArray[np.float64]:
+    probabilities: NDArray[np.float64] = -np.expm1(log_biases) / 2
+    return probabilities
+
+
+def _add_up(
+    columns: tuple[NDArray[np.int64], ...], values: NDArray[np.float64]
+) -> tuple[list[NDArray[np.int64]], NDArray[np.float64]]:
+    """The distinct rows in sorted order, each with the sum of its values."""
+    order = np.lexsort(columns[::-1])
+    ordered = [column[order] for column in columns]
+    is_new = np.zeros(len(order), bool)
+    is_new[:1] = True
+    for column in ordered:
+        is_new[1:] |= column[1:] != column[:-1]
+    starts = np.flatnonzero(is_new)
+    return [column[starts] for column in ordered], np.add.reduceat(values[order], starts)
+
+
+def _pairs_within_faults(fault: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Every ordered pair of rows that belong to one fault."""
+    one, other = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
+    gap = 1
+    while len(rows := np.flatnonzero(fault[gap:] == fault[:-gap])):
+        one += [rows, rows + gap]
+        other += [rows + gap, rows]
+        gap += 1
+    return np.concatenate(one), np.concatenate(other)
