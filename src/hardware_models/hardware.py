@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from hardware_models.consistency import check_consistency
+from hardware_models.display import Drawable
 from hardware_models.noise import BiasedNoise, CalibratedNoise, Noise, NoiseField
 from hardware_models.parts import Grid, Link, Qubit, Timing
 from hardware_models.topology import LinkKind, Topology
@@ -20,7 +21,7 @@ _KIND_OF_GATE = {"R": "reset", "RX": "reset", "M": "measure", "MX": "measure"}
 _NO_CALIBRATION = CalibratedNoise()
 
 
-class Hardware(Model):
+class Hardware(Drawable, Model):
     """A grid of data and ancilla qubits, its exceptions, its gates, its timing and its noise."""
 
     version: Literal[1] = 1
@@ -58,12 +59,12 @@ class Hardware(Model):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        check_consistency(self, self._topology)
+        check_consistency(self, self.topology)
         return self
 
     # Pydantic leaves cached properties out of ==, hash() and dumps, but copies them.
     @cached_property
-    def _topology(self) -> Topology:
+    def topology(self) -> Topology:
         return Topology(self)
 
     @cached_property
@@ -89,31 +90,31 @@ class Hardware(Model):
     def with_resonators(self, pairs: Iterable[Pair]) -> Self:
         """This chip with a resonator added between each pair that has none."""
         new = {ordered(a, b): Link(ends=(a, b)) for a, b in pairs}
-        added = (link for pair, link in new.items() if pair not in self._topology.resonators)
+        added = (link for pair, link in new.items() if pair not in self.topology.resonators)
         return self.model_copy(update={"resonators": (*self.resonators, *added)})
 
     def index(self, site: Site) -> int:
         """The qubit's number in schedules and exports."""
-        return self._topology.index(site)
+        return self.topology.index(site)
 
     def site(self, index: int) -> Site:
-        return self._topology.site(index)
+        return self.topology.site(index)
 
     def is_usable(self, site: Site) -> bool:
         """Whether a qubit stands at `site` and is not dead."""
-        return self._topology.is_usable(site)
+        return self.topology.is_usable(site)
 
     def link(self, a: Site, b: Site) -> LinkKind | None:
         """What carries a gate between two sites; None if it is missing or dead, or an end is."""
-        return self._topology.link(a, b)
+        return self.topology.link(a, b)
 
     def sites(self) -> Iterator[Site]:
         """Every qubit, dead or not, row by row."""
-        return self._topology.sites()
+        return self.topology.sites()
 
     def coupler_pairs(self) -> Iterator[Pair]:
         """Every coupler, dead or not. Resonators are not among them."""
-        return self._topology.coupler_pairs()
+        return self.topology.coupler_pairs()
 
     def duration_ns(self, gate: str, sites: Sequence[Site]) -> float:
         """How long a gate, by its Stim name, takes on `sites`, in whole clock ticks."""
@@ -159,7 +160,7 @@ class Hardware(Model):
     def _kind(self, gate: str, sites: Sequence[Site]) -> str:
         if len(sites) == 1:
             return _KIND_OF_GATE.get(gate, "one_qubit")
-        return "resonator" if ordered(*sites) in self._topology.resonators else "two_qubit"
+        return "resonator" if ordered(*sites) in self.topology.resonators else "two_qubit"
 
     def _own(self, sites: Sequence[Site], kind: str, figure: str) -> float | None:
         """The `ns` or `error` that the description gives for this very qubit or link."""

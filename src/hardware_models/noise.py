@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import BeforeValidator, Field, field_serializer, field_validator
 
-from hardware_models.values import Duration, Model, Number, Probability
+from hardware_models.values import Duration, Model, Probability, parse_ratio
 
 MAX_SI1000_P = 0.1
 
@@ -16,7 +17,12 @@ class BiasedNoise(Model):
 
     model: Literal["biased"] = "biased"
     p: Probability = 1e-3
-    eta: Annotated[Number, Field(ge=1)] = 100.0
+    eta: Annotated[float, Field(ge=1, allow_inf_nan=True), BeforeValidator(parse_ratio)] = 100.0
+    """1 is depolarizing noise, and `inf` leaves Z errors only."""
+
+    @field_serializer("eta", when_used="json")
+    def _spell_infinity(self, eta: float) -> float | str:
+        return eta if math.isfinite(eta) else "inf"
 
 
 class SI1000Noise(Model):

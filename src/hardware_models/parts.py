@@ -40,10 +40,6 @@ class Grid(Model):
     def __str__(self) -> str:
         return f"{self.width}x{self.height}"
 
-    @property
-    def num_sites(self) -> int:
-        return self.width * self.height + (self.width + 1) * (self.height + 1)
-
     def sites(self) -> Iterator[Site]:
         """Every site, row by row."""
         for y in range(2 * self.height + 1):

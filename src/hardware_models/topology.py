@@ -77,7 +77,8 @@ class Topology:
         return "coupler" if self.is_coupler(pair) else None
 
     def sites(self) -> Iterator[Site]:
-        return filter(self.exists, self._grid.sites())
+        numbered = sorted(self._indices, key=lambda site: site[::-1])
+        return filter(self.exists, numbered or self._grid.sites())
 
     def coupler_pairs(self) -> Iterator[Pair]:
         for x, y in self.sites():
@@ -85,4 +86,7 @@ class Topology:
                 pair = ((x, y), other)
                 if self.is_regular(pair) and pair not in self._missing and self.exists(other):
                     yield pair
-        yield from sorted(p for p in self._listed - self._missing if not self.is_regular(p))
+        yield from self.irregular_couplers()
+
+    def irregular_couplers(self) -> list[Pair]:
+        return sorted(pair for pair in self._listed if not self.is_regular(pair))

@@ -74,6 +74,11 @@ def _parse_probability(value: Any) -> Any:
     return _not_boolean(value)
 
 
+def parse_ratio(value: Any) -> Any:
+    """Also reads YAML's spelling of infinity."""
+    return "inf" if isinstance(value, str) and value.lower() == ".inf" else _not_boolean(value)
+
+
 def _number_or_text(description: str) -> Any:
     def describe(schema: dict[str, Any]) -> None:
         number = {key: schema.pop(key) for key in list(schema) if key not in ("default", "title")}
@@ -94,5 +99,4 @@ Probability = Annotated[
     BeforeValidator(_parse_probability),
     _number_or_text("From 0 to 1, or a percentage such as '0.5%'."),
 ]
-Number = Annotated[float, BeforeValidator(_not_boolean)]
 Integer = Annotated[int, BeforeValidator(_not_boolean)]

@@ -1,0 +1,39 @@
+"""A schedule as a noisy Stim circuit with coordinates, detectors and observables."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import stim
+
+from hardware_models import Noise
+from schedulers.schedule.schedule import Schedule
+from surgery_runtime.export.annotations import detector_text, observable_texts
+from surgery_runtime.export.noise import round_text
+
+
+def to_stim(
+    schedule: Schedule, *, noise: Noise | None = None, noiseless: bool = False
+) -> stim.Circuit:
+    """The physical circuit, under the hardware's noise unless `noise` or `noiseless` is given."""
+    return stim.Circuit(stim_text(schedule, noise=noise, noiseless=noiseless))
+
+
+def stim_text(schedule: Schedule, *, noise: Noise | None = None, noiseless: bool = False) -> str:
+    """The text of `to_stim`. Unlike Stim's own printing, it keeps every digit of a probability."""
+    return "".join(stim_pieces(schedule, noise=noise, noiseless=noiseless))
+
+
+def stim_pieces(
+    schedule: Schedule, *, noise: Noise | None = None, noiseless: bool = False
+) -> Iterator[str]:
+    """`stim_text` in pieces, for writing a long circuit without holding it."""
+    hardware = schedule.hardware if noise is None else schedule.hardware.with_noise(noise)
+    sites = ((qubit, *hardware.site(qubit)) for qubit in schedule.qubits)
+    yield "".join([f"QUBIT_COORDS({x},{y}) {qubit}\n" for qubit, x, y in sites])
+    for (step, repeat), includes in zip(schedule.runs, observable_texts(schedule), strict=True):
+        body = (round_text(step.round, hardware, noiseless), detector_text(step), includes)
+        yield from body if repeat == 1 else (f"REPEAT {repeat} {{\n", *body, "}\n")
+    if schedule.observables:
+        # Stim counts observables by the highest index, and that one may have no records.
+        yield f"OBSERVABLE_INCLUDE({len(schedule.observables) - 1})\n"
