@@ -1,0 +1,44 @@
+"""Reads a user's generator matrix."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+
+from hardware_models.errors import InputError
+from hardware_models.files import read_text, source_name, suggest
+from schedulers.tels.code import MeasurementCode
+from schedulers.tels.families import FAMILIES
+
+MAX_FILE_BYTES = 4 << 20
+
+
+def resolve_code(spec: str | None) -> str | MeasurementCode | None:
+    """What `--code` names: a family, or the code in a file."""
+    if spec is None:
+        return None
+    if (family := spec.lower().replace("_", "-")) in FAMILIES:
+        return family
+    if spec != "-" and not Path(spec).exists():
+        raise InputError(
+            f"{spec!r} is neither a file nor a code family ({', '.join(FAMILIES)})"
+            + suggest(family, FAMILIES)
+        )
+    return read_generator_matrix(spec)
+
+
+def read_generator_matrix(path: str | Path) -> MeasurementCode:
+    """A row of 0s and 1s a line. Separators, brackets and `#` comments are ignored."""
+    text, source = read_text(path, MAX_FILE_BYTES), source_name(path)
+    rows = []
+    for number, line in enumerate(text.splitlines(), 1):
+        for part in line.partition("#")[0].split("]"):
+            digits = re.sub(r"""[\s,;\["']""", "", part)
+            if stray := re.search("[^01]", digits):
+                raise InputError(f"{source}, line {number}: {stray[0]!r} is neither 0 nor 1")
+            if digits:
+                rows.append([int(digit) for digit in digits])
+    try:
+        return MeasurementCode.from_matrix(rows)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
