@@ -46,7 +46,9 @@ class ScheduleOptions:
             ("routing_length", 1, MAX_ROUTING_LENGTH),
         ):
             if not least <= getattr(self, name) <= most:
-                raise InputError(f"{name} must be from {least} to {most}, not {getattr(self, name)}")
+                raise InputError(
+                    f"{name} must be from {least} to {most}, not {getattr(self, name)}"
+                )
         if self.elongated not in (None, *get_args(Elongated)):
             raise InputError(f"elongated must be resonator, ghz or flag, not {self.elongated!r}")
         if self.y_state not in get_args(YState):

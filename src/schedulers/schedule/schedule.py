@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hardware_models import Hardware
+from hardware_models.display import Drawable
 from schedulers.logical.observables import program_observables
 from schedulers.options import ScheduleOptions
 from schedulers.schedule.registers import RESULT, Update
@@ -34,7 +35,7 @@ class Observable(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Schedule:
+class Schedule(Drawable):
     """Everything that a controller runs and a decoder needs."""
 
     hardware: Hardware

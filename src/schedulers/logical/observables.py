@@ -1,0 +1,69 @@
+"""The parities of a program's results that are the same in every noiseless run."""
+
+from __future__ import annotations
+
+import stim
+
+from hardware_models import InputError
+from schedulers.logical.program import unrolled, used_qubits
+
+
+def program_observables(program: str) -> list[tuple[tuple[int, ...], bool]]:
+    """The results in each observable, and its value. A program that declares none gets a basis."""
+    circuit = _condensed(stim.Circuit(program))
+    parities = declared_observables(circuit)
+    if not parities:
+        total = circuit.num_measurements
+        parities = [
+            tuple(sorted(total + target.value for target in detector.targets_copy()))
+            for detector in circuit.missing_detectors()
+        ]
+    reference = circuit.reference_sample()
+    return [(results, bool(reference[list(results)].sum() % 2)) for results in parities]
+
+
+def declared_observables(circuit: stim.Circuit) -> list[tuple[int, ...]]:
+    observables: list[set[int]] = [set() for _ in range(circuit.num_observables)]
+    results = 0
+    for item in unrolled(circuit):
+        if not isinstance(item, int):
+            if item.name == "OBSERVABLE_INCLUDE":
+                for target in item.targets_copy():
+                    observables[int(item.gate_args_copy()[0])] ^= {results + target.value}
+            results += item.num_measurements
+    return [tuple(sorted(observable)) for observable in observables]
+
+
+def require_deterministic_observables(circuit: stim.Circuit) -> None:
+    if circuit.num_observables:
+        sampler = _condensed(circuit).compile_detector_sampler(seed=0)
+        # A random observable stays at its reference value through these with chance 2^-256.
+        flipped = sampler.sample(256, separate_observables=True)[1].any(axis=0)
+        if flipped.any():
+            raise InputError(
+                f"observable {flipped.argmax()} of the program is random even without noise"
+            )
+
+
+def _condensed(circuit: stim.Circuit) -> stim.Circuit:
+    """The program without TICKs or tags, on qubits 0..n-1, so that simulating it is cheap."""
+    number = {qubit: index for index, qubit in enumerate(used_qubits(circuit))}
+
+    def word(target: stim.GateTarget, renumber: bool) -> str:
+        if target.is_measurement_record_target:
+            return f"rec[{target.value}]"
+        if target.is_combiner:
+            return "*"
+        pauli = target.pauli_type.replace("I", "")
+        qubit = number[target.value] if renumber else target.value
+        return f"{'!' * target.is_inverted_result_target}{pauli}{qubit}"
+
+    lines = []
+    for item in unrolled(circuit):
+        if not isinstance(item, int):
+            index = (
+                f"({int(item.gate_args_copy()[0])})" if item.name == "OBSERVABLE_INCLUDE" else ""
+            )
+            targets = (word(target, item.name != "MPAD") for target in item.targets_copy())
+            lines.append(f"{item.name}{index} {' '.join(targets)}")
+    return stim.Circuit("\n".join(lines))

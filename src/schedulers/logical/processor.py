@@ -1,0 +1,137 @@
+"""Logical qubits on patches: Clifford gates in a frame, and any Pauli product measured twist-free."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cache
+
+import stim
+
+from schedulers.logical.machine import Machine, Product
+from schedulers.rounds.cliffords import exchange
+from schedulers.schedule.registers import ONE, frame_register
+
+
+class Processor:
+    """The logical state is a Clifford frame C applied to the state of patches 0..num_qubits-1.
+
+    `ancilla` is the patch for the twist-free protocol's |0>, and `y_patch` the one for its |Y>.
+    Either may be None if no product calls for it.
+    """
+
+    def __init__(
+        self, machine: Machine, num_qubits: int, ancilla: int | None, y_patch: int | None
+    ) -> None:
+        self.machine = machine
+        self.num_qubits = num_qubits
+        self.to_patches = stim.Tableau(num_qubits)
+        """Maps a logical Pauli P to what it is on the patches: C^-1 P C."""
+        self._ancilla = ancilla
+        self._y_patch = y_patch
+        self._scratch = machine.new_register()
+        self._discarded = machine.new_register()
+        if y_patch is not None:
+            machine.prepare(y_patch, "Y")
+        for patch in range(num_qubits):
+            machine.prepare(patch, "Z")
+
+    def apply_gate(self, gate: str | stim.Tableau, qubits: Sequence[int]) -> None:
+        """Applies a Clifford gate, given by its Stim name or its tableau."""
+        inverse = _inverse_of(gate) if isinstance(gate, str) else gate.inverse()
+        self.to_patches.prepend(inverse, qubits)
+
+    def apply_pauli(self, pauli: stim.PauliString, condition: int = ONE) -> None:
+        """Puts a Pauli product into the Pauli frame if the register `condition` reads 1."""
+        self._flip_frame(_terms(self.to_patches(self._padded(pauli))), condition)
+
+    def measure(self, pauli: stim.PauliString, into: int, rounds: int | None = None) -> None:
+        """Measures a signed product, in merges of `rounds`, and XORs the outcome into a register."""
+        on_patches = self.to_patches(self._padded(pauli))
+        terms = _terms(on_patches)
+        if on_patches.sign == -1:
+            self.machine.update(into, (into, ONE))
+        if not terms:
+            return
+        if "Y" in terms.values():
+            self._measure_twist_free(terms, into, rounds)
+        elif len(terms) == 1:
+            self.machine.read_out(*terms.popitem(), into)
+        elif len(set(terms.values())) == 1 or self.machine.can_merge(terms):
+            self.machine.merge(terms, into, rounds)
+        else:
+            self._measure_twist_free(terms, into, rounds)
+
+    def reset(self, qubit: int, basis: str = "Z") -> None:
+        x, z = self.to_patches.x_output(qubit), self.to_patches.z_output(qubit)
+        patches = {*x.pauli_indices(), *z.pauli_indices()}
+        if len(patches) == 1:
+            # The qubit has a patch to itself, so its part of the frame can simply be dropped.
+            [patch] = patches
+            xs, zs = ([image.sign * stim.PauliString([image[patch]])] for image in (x, z))
+            self.to_patches.append(
+                stim.Tableau.from_conjugated_generators(xs=xs, zs=zs).inverse(), [patch]
+            )
+            reached = "X" if basis == "X" else "Z"
+            self.machine.prepare(patch, reached)
+        else:
+            # Any basis discards the qubit equally well, so take the cheapest to measure.
+            reached = min(
+                "ZXY", key=lambda pauli: _cost(self.to_patches(self.single(qubit, pauli)))
+            )
+            outcome = self._discarded
+            self.machine.update(outcome, ())
+            self.measure(self.single(qubit, reached), outcome)
+            self.apply_pauli(self.single(qubit, "Z" if reached == "X" else "X"), outcome)
+        self.apply_gate(exchange(reached, basis), [qubit])
+
+    def single(self, qubit: int, pauli: str) -> stim.PauliString:
+        string = stim.PauliString(self.num_qubits)
+        string[qubit] = pauli
+        return string
+
+    def _measure_twist_free(self, terms: dict[int, str], into: int, rounds: int | None) -> None:
+        """Measures X[u] and Z[v], each with the ancilla's X, which hides all but their product."""
+        y_count = sum(pauli == "Y" for pauli in terms.values())
+        if y_count % 2:
+            terms = terms | {self._helper(self._y_patch, "|Y>"): "Y"}
+            y_count += 1
+        ancilla = self._helper(self._ancilla, "ancilla")
+        x_part = {patch: "X" for patch, pauli in terms.items() if pauli != "Z"}
+        z_part = {patch: "Z" for patch, pauli in terms.items() if pauli != "X"}
+        if y_count % 4:
+            self.machine.update(into, (into, ONE))
+        self.machine.prepare(ancilla, "Z")
+        self.machine.merge(x_part | {ancilla: "X"}, into, rounds)
+        self.machine.merge(z_part | {ancilla: "X"}, into, rounds)
+        self.machine.update(self._scratch, ())
+        self.machine.read_out(ancilla, "Z", self._scratch)
+        self._flip_frame(z_part, self._scratch)
+
+    def _flip_frame(self, terms: Product, condition: int) -> None:
+        for patch, pauli in terms.items():
+            for part in "XZ" if pauli == "Y" else pauli:
+                register = frame_register(patch, part)
+                self.machine.update(register, (register, condition))
+
+    def _padded(self, pauli: stim.PauliString) -> stim.PauliString:
+        return pauli + stim.PauliString(self.num_qubits - len(pauli))
+
+    @staticmethod
+    def _helper(patch: int | None, name: str) -> int:
+        if patch is None:
+            raise ValueError(f"this product needs the {name} patch, and the processor has none")
+        return patch
+
+
+@cache
+def _inverse_of(gate: str) -> stim.Tableau:
+    return stim.Tableau.from_named_gate(gate).inverse()
+
+
+def _terms(pauli: stim.PauliString) -> dict[int, str]:
+    return {patch: "IXYZ"[pauli[patch]] for patch in pauli.pauli_indices()}
+
+
+def _cost(pauli: stim.PauliString) -> tuple[bool, int, int]:
+    paulis = list(_terms(pauli).values())
+    return "Y" in paulis, len(set(paulis)), len(paulis)

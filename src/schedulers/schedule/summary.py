@@ -1,0 +1,35 @@
+"""A schedule in figures."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import Any
+
+from schedulers.schedule.round import Round
+from schedulers.schedule.schedule import Schedule
+
+
+def summarise(schedule: Schedule) -> dict[str, Any]:
+    """JSON-ready. Rounds of one kind, depth and duration share a row."""
+    options = schedule.options
+    counts: Counter[Round] = Counter()
+    for step, repeat in schedule.runs:
+        counts[step.round] += repeat
+    kinds: Counter[tuple[str, int, float]] = Counter()
+    for round_, count in counts.items():
+        kinds[round_.kind, round_.depth, round_.duration_ns] += count
+    return {
+        "hardware": schedule.hardware.name,
+        "distances": {"dx": options.dx, "dz": options.dz, "dm": options.dm},
+        "elongated": options.elongated,
+        "patches": len(schedule.patches),
+        "qubits": len(schedule.qubits),
+        "rounds": schedule.num_rounds,
+        "duration_ns": schedule.duration_ns,
+        "measurements": schedule.num_measurements,
+        "results": schedule.num_results,
+        "round_kinds": [
+            {"kind": kind, "count": count, "two_qubit_layers": depth, "duration_ns": duration}
+            for (kind, depth, duration), count in kinds.items()
+        ],
+    }

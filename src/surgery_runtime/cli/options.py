@@ -1,0 +1,131 @@
+"""The flags that every command which builds a schedule shares."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any, cast
+
+import typer
+
+from hardware_models import BiasedNoise, Hardware, InputError, Noise
+from hardware_models.files import validate
+
+if TYPE_CHECKING:
+    import stim
+
+    from schedulers import Schedule, ScheduleOptions
+    from schedulers.options import Elongated, YState
+
+
+def _flag(*names: str, help: str, metavar: str | None = None) -> Any:
+    return typer.Option(*names, help=help, metavar=metavar, rich_help_panel="Schedule")
+
+
+@dataclass(frozen=True)
+class ScheduleFlags:
+    """As typed. `with_schedule_flags` turns each field into an option."""
+
+    hardware: Annotated[
+        str | None,
+        _flag(help="A file, a preset, grid:WxH or ibm:NAME. Default: the smallest grid that fits."),
+    ] = None
+    distance: Annotated[int, _flag("--distance", "-d", help="Sets dx, dz and dm together.")] = 3
+    dx: Annotated[int | None, _flag(help="Patch height: the distance against X errors.")] = None
+    dz: Annotated[int | None, _flag(help="Patch width: the distance against Z errors.")] = None
+    dm: Annotated[int | None, _flag(help="Rounds in a merge.")] = None
+    p: Annotated[
+        float | None, _flag(help="The paper's noise, in place of the hardware's; 0 is noiseless.")
+    ] = None
+    eta: Annotated[
+        float | None, _flag(help="The bias of the paper's noise (default 100); 1 is depolarizing.")
+    ] = None
+    elongated: Annotated[
+        str | None,
+        _flag(help="How checks cross a seam. Default: by the chip.", metavar="resonator|ghz|flag"),
+    ] = None
+    y_state: Annotated[
+        str, _flag(help="How |Y> is made; injection has distance 1.", metavar="in-place|inject")
+    ] = "in-place"
+    domain_walls: Annotated[
+        bool, _flag(help="Without them, Z products of square patches use a plain Z bus.")
+    ] = True
+    routing_length: Annotated[int, _flag(help="Data qubits between neighbouring patches.")] = 1
+    core: Annotated[
+        str | None, _flag(help="Use the paper's core, of H by W unit cells.", metavar="HxW")
+    ] = None
+    pin: Annotated[
+        list[str] | None,
+        _flag(help="Put a patch's top left corner here. Repeatable.", metavar="QUBIT=COLUMN,ROW"),
+    ] = None
+
+    def options(self) -> ScheduleOptions:
+        from schedulers import ScheduleOptions
+
+        dx, dz, dm = (self.distance if d is None else d for d in (self.dx, self.dz, self.dm))
+        pins = [_numbers(pin, "=,", "--pin", "1=4,0") for pin in self.pin or ()]
+        if len({qubit for qubit, *_ in pins}) < len(pins):
+            raise InputError("--pin names a qubit twice")
+        return ScheduleOptions(
+            dx,
+            dz,
+            dm,
+            elongated=cast("Elongated | None", self.elongated and self.elongated.lower()),
+            y_state=cast("YState", self.y_state.lower()),
+            domain_walls=self.domain_walls,
+            routing_length=self.routing_length,
+            core=None if self.core is None else parse_core(self.core),
+            pins={qubit: (column, row) for qubit, column, row in pins},
+        )
+
+    def chip(self) -> Hardware | None:
+        from surgery_runtime.cloud.resolve import resolve_hardware
+
+        return None if self.hardware is None else resolve_hardware(self.hardware)
+
+    def noise(self) -> Noise | None:
+        given = {key: value for key in ("p", "eta") if (value := getattr(self, key)) is not None}
+        return validate(BiasedNoise, given, "--p and --eta") if given else None
+
+    def schedule(self, program: stim.Circuit) -> Schedule:
+        from schedulers import build_schedule
+
+        return build_schedule(program, self.chip(), self.options(), self.noise())
+
+
+def with_schedule_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Replaces a command's parameter `flags` by the options of `ScheduleFlags`."""
+    shared = inspect.get_annotations(ScheduleFlags, eval_str=True)
+    parameters = [
+        parameter.replace(
+            kind=parameter.KEYWORD_ONLY, annotation=shared.get(name, parameter.annotation)
+        )
+        for source in (inspect.signature(command, eval_str=True), inspect.signature(ScheduleFlags))
+        for name, parameter in source.parameters.items()
+        if name != "flags"
+    ]
+
+    @functools.wraps(command)
+    def expanded(**values: Any) -> None:
+        flags = ScheduleFlags(**{name: values.pop(name) for name in shared})
+        command(flags=flags, **values)
+
+    expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    expanded.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return expanded
+
+
+def parse_core(text: str) -> tuple[int, int]:
+    high, wide = _numbers(text.lower().replace("×", "x"), "x", "--core", "2x3")
+    return high, wide
+
+
+def _numbers(text: str, separators: str, flag: str, example: str) -> list[int]:
+    number = r"\s*(\d{1,9})\s*"
+    found = re.fullmatch(number + "".join(mark + number for mark in separators), text)
+    if found is None:
+        raise InputError(f"{flag} takes a value like {example}, not {text!r:.40}")
+    return [int(part) for part in found.groups()]
