@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,8 @@ from surgery_runtime.decoding.layer import BOUNDARY, Layer
 
 Effect = tuple[tuple[int, int], ...]
 """What an edge flips, as (layer offset, register) pairs."""
+LogBiases = NDArray[Any]
+"""log(1 - 2p), which adds up when independent faults merge. It is complex if any p exceeds 1/2."""
 
 # A row of `Layer.edges` is packed into one integer, so that numpy can sort and merge rows.
 _DETECTOR_BITS = 22
@@ -23,19 +25,16 @@ MAX_LAYERS = 2**_AHEAD_BITS
 
 
 class EdgeSet(NamedTuple):
-    """Edges that start in one layer. They may be parallel, if their effects differ.
-
-    Probabilities are held as log(1 - 2p), which adds up when independent faults merge.
-    """
+    """Edges that start in one layer. They may be parallel, if their effects differ."""
 
     keys: NDArray[np.int64]
-    log_biases: NDArray[np.float64]
+    log_biases: LogBiases
     effect: NDArray[np.int64]
     """Indices into `effects`."""
     effects: Sequence[Effect]
     partners: NDArray[np.int64]
     """(k, 3): an edge's key, then the layer offset and the key of an edge of the same fault."""
-    partner_log_biases: NDArray[np.float64]
+    partner_log_biases: LogBiases
 
 
 class Readout(NamedTuple):
@@ -63,7 +62,7 @@ def split_into_layers(
     far = np.where(inner, faults.second - starts[far_layer], BOUNDARY)
     keys = (faults.first - starts[layer]) << _AHEAD_BITS | (far_layer - layer)
     keys = keys << _DETECTOR_BITS | (far + 1)
-    log_biases = np.log1p(-2 * np.minimum(faults.probability, 0.5 - 1e-12))
+    log_biases = _log_bias(faults.probability)
 
     (edge_layer, edge_keys, effect), totals = _add_up((layer, keys, faults.effect), log_biases)
     one, other = _pairs_within_faults(faults.fault if correlated else faults.fault[:0])
@@ -99,7 +98,7 @@ def build_layer(readout: Readout, edge_sets: Sequence[EdgeSet]) -> Layer:
         np.concatenate([edges.log_biases for edges in edge_sets]),
     )
     # Rounding keeps the order of additions from deciding a tie.
-    likeliest_first = np.lexsort((log_biases.astype(np.float32), keys))
+    likeliest_first = np.lexsort((-_probability(log_biases).astype(np.float32), keys))
     edge_keys, starts = np.unique(keys, return_index=True)
     chosen = effect[likeliest_first[starts]]
     flips = [
@@ -149,14 +148,20 @@ def _rows(keys: NDArray[np.int64]) -> NDArray[np.int64]:
     return np.column_stack((keys >> (_DETECTOR_BITS + _AHEAD_BITS), ahead, far))
 
 
-def _probability(log_biases: NDArray[np.float64]) -> NDArray[np.float64]:
-    probabilities: NDArray[np.float64] = -np.expm1(log_biases) / 2
+def _log_bias(probabilities: NDArray[np.float64]) -> LogBiases:
+    doubled = np.where(probabilities == 0.5, 1 - 1e-12, 2 * probabilities)
+    log_biases: LogBiases = np.log1p(-doubled if doubled.max(initial=0) < 1 else -doubled + 0j)
+    return log_biases
+
+
+def _probability(log_biases: LogBiases) -> NDArray[np.float64]:
+    probabilities: NDArray[np.float64] = np.clip(-np.expm1(log_biases).real / 2, 0, 1)
     return probabilities
 
 
 def _add_up(
-    columns: tuple[NDArray[np.int64], ...], values: NDArray[np.float64]
-) -> tuple[list[NDArray[np.int64]], NDArray[np.float64]]:
+    columns: tuple[NDArray[np.int64], ...], values: LogBiases
+) -> tuple[list[NDArray[np.int64]], LogBiases]:
     """The distinct rows in sorted order, each with the sum of its values."""
     order = np.lexsort(columns[::-1])
     ordered = [column[order] for column in columns]

@@ -18,7 +18,7 @@ _MAX_CAUSE_LINES = 12
 
 
 class Faults(NamedTuple):
-    """The graphlike parts of a model's faults, one a row. Parts that no detector sees are left out."""
+    """The graphlike parts of a model's faults, one a row, but for those that no detector sees."""
 
     fault: NDArray[np.int64]
     """Which fault the part belongs to; ascending."""
@@ -64,11 +64,6 @@ def faults_of_model(model: stim.DetectorErrorModel) -> Faults:
             "and is not decomposed into parts that flip at most two"
         )
     kept = np.flatnonzero(counts_that_matter)
-    if probability[kept].max(initial=0) > 0.5:
-        raise InputError(
-            f"matching cannot decode this model: a fault has probability "
-            f"{probability[kept].max():g}, which is above 1/2; write it as a gate and a rarer fault"
-        )
     effect, observables = _group_observables(
         *_without_pairs(part[is_observable], numbers[is_observable]), len(fault)
     )

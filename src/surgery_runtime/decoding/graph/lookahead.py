@@ -6,12 +6,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from schedulers.options import ScheduleOptions
 from surgery_runtime.decoding.layer import BOUNDARY, Layer
 
 
-def lookahead_for_distance(distance: int, layers_per_round: int = 1) -> int:
-    """A window errs where the whole history would not only through a chain about this long."""
-    return layers_per_round * (distance + 1)
+def lookahead_for_options(options: ScheduleOptions, reach: int) -> int:
+    """The lookahead for a schedule in which one fault spans up to `reach` rounds."""
+    distance = max(options.dx, options.dz)
+    # Far beyond the spacelike distance, a longer merge no longer lowers the failure rate.
+    return max(_lookahead(distance, reach), _lookahead(min(options.dm, 4 * distance), 1))
 
 
 def lookahead_for_layers(layers: Sequence[Layer]) -> int:
@@ -41,4 +44,9 @@ def lookahead_for_layers(layers: Sequence[Layer]) -> int:
         layer_of = np.repeat(np.arange(len(layers)), np.diff(starts))
         area = np.unique((component * len(layers) + layer_of)[closed], return_counts=True)[1].max()
         width = max(width, int(np.ceil(np.sqrt(2 * area * reach))))
-    return lookahead_for_distance(width, reach)
+    return _lookahead(width, reach)
+
+
+def _lookahead(distance: int, reach: int) -> int:
+    """Enough that misleading a window takes as many faults as misleading the whole history."""
+    return reach * (distance + 1)

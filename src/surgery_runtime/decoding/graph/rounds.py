@@ -19,7 +19,7 @@ MAX_UNROLLED_INSTRUCTIONS = 5_000_000
 MAX_NESTING = 100
 _KEPT_PERIODS = 8
 _FUSED_FROM = 4096
-"""In a loop this long, a period becomes one layer, so that a repeat count can stand for the rest."""
+"""In a loop this long a period becomes one layer, so that one repeat count describes it."""
 _UNROLLED_WHEN_FUSED = 256
 
 

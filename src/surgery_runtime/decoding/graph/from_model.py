@@ -1,0 +1,59 @@
+"""The layers of a detector error model. Each detection event stands for a measurement."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+
+import numpy as np
+import stim
+
+from hardware_models.errors import InputError
+from schedulers.schedule.parities import Parities
+from surgery_runtime.decoding.graph.edges import MAX_LAYER_DETECTORS, Readout
+from surgery_runtime.decoding.graph.faults import Faults, faults_of_model
+from surgery_runtime.decoding.graph.from_circuit import (
+    LayeredGraph,
+    graph_of_layers,
+    layers_of_faults,
+)
+
+_SMALLEST_LAYER = 8
+
+
+def layers_from_model(model: stim.DetectorErrorModel, correlated: bool = False) -> LayeredGraph:
+    """Loops are unrolled, so a long run is better decoded from its circuit."""
+    if model.num_detectors > MAX_LAYER_DETECTORS:
+        raise InputError(f"an error model may have at most {MAX_LAYER_DETECTORS} detectors")
+    faults = faults_of_model(model)
+    cuts = _cuts_by_time(model) or _cuts_by_edges(faults, model.num_detectors)
+    readouts = [_identity(stop - start) for start, stop in pairwise(cuts)]
+    return graph_of_layers(layers_of_faults(faults, readouts, correlated), model.num_observables)
+
+
+def _cuts_by_time(model: stim.DetectorErrorModel) -> list[int]:
+    """Cuts where the last coordinate rises; none unless it never falls, as a time would not."""
+    coordinates = list(model.get_detector_coordinates().values())
+    if not coordinates or not all(coordinates):
+        return []
+    rises = np.diff([each[-1] for each in coordinates])
+    if (rises < 0).any() or np.count_nonzero(rises) * 2 > len(coordinates):
+        return []
+    return [0, *(np.flatnonzero(rises) + 1).tolist(), len(coordinates)]
+
+
+def _cuts_by_edges(faults: Faults, num_detectors: int) -> list[int]:
+    """Each layer ends with the furthest detector that the layers before it reach."""
+    furthest = np.arange(num_detectors)
+    np.maximum.at(furthest, faults.first, faults.second)
+    furthest = np.maximum.accumulate(furthest)
+    cuts = [0, min(_SMALLEST_LAYER, num_detectors)]
+    while cuts[-1] < num_detectors:
+        reached = int(furthest[cuts[-1] - 1]) + 1
+        cuts.append(min(max(reached, cuts[-1] + _SMALLEST_LAYER), num_detectors))
+    return cuts
+
+
+def _identity(size: int) -> Readout:
+    detectors = Parities(np.arange(size + 1, dtype=np.int32), np.arange(-size, 0, dtype=np.int32))
+    nothing = Parities.from_rows([])
+    return Readout(size, detectors, np.zeros(size, bool), nothing, np.empty(0, np.int32))

@@ -1,0 +1,188 @@
+"""The plain windowed decoder, against which the compiled engine is checked.
+
+It matches a window with PyMatching, commits the edges that start in the older half, and moves on.
+"""
+
+from __future__ import annotations
+
+import copy
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache, partial
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hardware_models.errors import InputError
+from schedulers.schedule.parities import Parities
+from surgery_runtime.decoding.layer import BOUNDARY, Checkpoint, Layer, LayerRun
+from surgery_runtime.decoding.window import Window
+
+_CACHED_WINDOWS = 256
+
+
+@dataclass
+class _Round:
+    layer: Layer
+    checkpoint: bool
+    events: NDArray[np.bool_]
+    raw: int
+
+
+class ReferenceEngine:
+    """Has the interface of `engine.Engine`, and always works on one thread."""
+
+    def __init__(
+        self,
+        num_registers: int,
+        *,
+        lookahead: int,
+        correlated: bool = False,
+        keep_plan: bool = True,
+        threads: int = 1,
+    ) -> None:
+        self._words = -(-num_registers // 64)
+        self._lookahead = lookahead
+        self._keep_plan = keep_plan
+        self._window = lru_cache(_CACHED_WINDOWS)(partial(Window, correlated=correlated))
+        self._plan: list[LayerRun] = []
+        self._closed = False
+        self._records_kept = 0
+        self._rounds_held = 0
+        self.reset()
+
+    def reset(self) -> None:
+        self._closed = self._closed and self._keep_plan
+        self._upcoming = deque(self._plan)
+        self._unread = np.empty(0, bool)
+        self._history = np.empty(0, bool)
+        self._detections: bool | None = None
+        self._open: list[_Round] = []
+        self._committed: deque[_Round] = deque()
+        self._num_committed = 0
+        self._flips: dict[int, int] = {}
+        self._sum = Checkpoint(0, 0)
+        self.unexplained = 0
+
+    def extend(self, runs: Sequence[LayerRun], *, last: bool = False) -> Sequence[Checkpoint]:
+        for layer in {run.layer for run in runs}:
+            for parities in (layer.detectors, layer.outputs):
+                self._records_kept = max(self._records_kept, -int(parities.records.min(initial=0)))
+            self._rounds_held = max(self._rounds_held, -int(layer.effects[:, 1].min(initial=0)))
+        self._plan += runs if self._keep_plan else []
+        self._upcoming += runs
+        self._closed = last
+        return self._advance() if len(self._unread) or self._detections is not None else ()
+
+    def push(self, bits: ArrayLike) -> Sequence[Checkpoint]:
+        return self._take(bits, detections=False)
+
+    def push_detections(self, events: ArrayLike) -> Sequence[Checkpoint]:
+        return self._take(events, detections=True)
+
+    def finish(self) -> Sequence[Checkpoint]:
+        if missing := self._missing():
+            raise InputError(f"the shot is {missing} bits short of its end")
+        done = [*self._advance(), *self._flush()]
+        return [*done, self._sum]
+
+    def decode_batch(
+        self, shots: NDArray[np.bool_], *, detections: bool = False
+    ) -> tuple[NDArray[np.uint64], NDArray[np.uint64]]:
+        worker, packed, self.unexplained = copy.copy(self), bytearray(), 0
+        for shot in shots:
+            worker.reset()
+            for checkpoint in (*worker._take(shot, detections), *worker.finish()):
+                packed += b"".join(part.to_bytes(8 * self._words, "little") for part in checkpoint)
+            self.unexplained += worker.unexplained
+        count = sum(run.checkpoint for run in self._plan) + 1
+        both = np.frombuffer(packed, "<u8").reshape(len(shots), count, 2, self._words)
+        return both[:, :, 0], both[:, :, 1]
+
+    def _size(self, layer: Layer) -> int:
+        return len(layer.detectors) if self._detections else layer.num_measurements
+
+    def _missing(self) -> int:
+        return sum(run.repeat * self._size(run.layer) for run in self._upcoming) - len(self._unread)
+
+    def _take(self, given: ArrayLike, detections: bool) -> Sequence[Checkpoint]:
+        bits = np.asarray(given)
+        if bits.ndim != 1 or (bits.dtype != bool and not np.isin(bits, (0, 1)).all()):
+            raise InputError("expected a one-dimensional array of 0s and 1s")
+        if self._detections not in (None, detections):
+            raise InputError("one shot cannot mix measurements and detection events")
+        self._detections = detections
+        if self._closed and len(bits) > (missing := self._missing()):
+            raise InputError(f"got {len(bits)} bits, but the shot has only {missing} left")
+        self._unread = np.concatenate((self._unread, bits.astype(bool)))
+        return self._advance()
+
+    def _advance(self) -> list[Checkpoint]:
+        while self._upcoming and self._size(self._upcoming[0].layer) <= len(self._unread):
+            layer, repeat, checkpoint = self._upcoming.popleft()
+            if repeat > 1:
+                self._upcoming.appendleft(LayerRun(layer, repeat - 1, checkpoint))
+            self._read_round(layer, checkpoint and repeat == 1)
+            if len(self._open) >= 2 * self._lookahead + 1:
+                self._commit(self._lookahead + 1)
+        if self._closed and not self._upcoming:
+            return self._flush()
+        return self._release(keep=self._rounds_held)
+
+    def _read_round(self, layer: Layer, checkpoint: bool) -> None:
+        bits, self._unread = np.split(self._unread, [self._size(layer)])
+        raw = 0
+        if self._detections:
+            events = bits.copy()
+        else:
+            # Layers that are yet to come may look further back than any so far.
+            kept = max(self._records_kept, 4 * len(bits))
+            self._history = np.concatenate((self._history[-kept:], bits))
+            events = _evaluate(layer.detectors, self._history) ^ layer.detector_signs
+            for register in layer.output_registers[_evaluate(layer.outputs, self._history)]:
+                raw ^= 1 << int(register)
+        self._open.append(_Round(layer, checkpoint, events, raw))
+
+    def _commit(self, count: int) -> None:
+        rounds = self._open
+        window = self._window(tuple(round_.layer for round_ in rounds))
+        for t, row in window.match(np.concatenate([round_.events for round_ in rounds])):
+            if t >= count:
+                continue
+            if row is None:
+                self.unexplained += 1
+                continue
+            layer = rounds[t].layer
+            _, ahead, far = layer.edges[row].tolist()
+            if far != BOUNDARY and t + ahead < len(rounds):
+                rounds[t + ahead].events[far] ^= True
+            for _, offset, register in layer.effects[layer.effects[:, 0] == row].tolist():
+                at = self._num_committed + t + offset
+                self._flips[at] = self._flips.get(at, 0) ^ 1 << register
+        self._committed += rounds[:count]
+        self._num_committed += count
+        del rounds[:count]
+
+    def _flush(self) -> list[Checkpoint]:
+        if self._open:
+            self._commit(len(self._open))
+        return self._release(keep=0)
+
+    def _release(self, keep: int) -> list[Checkpoint]:
+        """Closes committed rounds, but for the last few, which later edges can still flip."""
+        done = []
+        while len(self._committed) > keep:
+            flips = self._flips.pop(self._num_committed - len(self._committed), 0)
+            round_ = self._committed.popleft()
+            self._sum = Checkpoint(self._sum.raw ^ round_.raw, self._sum.flips ^ flips)
+            if round_.checkpoint:
+                done.append(self._sum)
+                self._sum = Checkpoint(0, 0)
+        return done
+
+
+def _evaluate(parities: Parities, history: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    ones = np.concatenate(([0], np.cumsum(history[parities.records])))
+    odd: NDArray[np.bool_] = np.diff(ones[parities.offsets]) % 2 == 1
+    return odd
