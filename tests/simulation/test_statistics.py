@@ -1,9 +1,10 @@
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import binomtest
 
-from surgery_runtime.simulation.statistics import FailureRate, timing_summary
+from surgery_runtime.simulation.statistics import FailureRate, Histogram, timing_summary
 
 
 @given(st.integers(0, 500), st.integers(1, 10**6))
@@ -23,3 +24,17 @@ def test_no_shots_say_nothing():
 
 def test_timing_summary():
     assert timing_summary(range(101)) == {"median": 50, "p99": 99, "max": 100}
+
+
+def test_histogram_agrees_with_exact_percentiles():
+    samples = np.random.default_rng(1).lognormal(8, 2, 100_000)
+    histogram = Histogram()
+    for part in np.split(samples, 10):
+        histogram.add(part)
+    assert histogram.summary() == pytest.approx(timing_summary(samples), rel=0.011)
+
+
+def test_histogram_keeps_zero_exact():
+    histogram = Histogram()
+    histogram.add([0, 0, 0])
+    assert histogram.summary() == {"median": 0, "p99": 0, "max": 0}

@@ -1,0 +1,119 @@
+"""Samples a schedule, decodes every shot, and counts logical failures."""
+
+from __future__ import annotations
+
+import secrets
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hardware_models.errors import InputError
+from schedulers.schedule.schedule import Schedule
+from schedulers.schedule.summary import summarise
+from surgery_runtime.decoding.stream import StreamDecoder
+from surgery_runtime.simulation.realtime import Pacer
+from surgery_runtime.simulation.sampling import sample_shots, unpack_shot
+from surgery_runtime.simulation.statistics import FailureRate
+
+Bits = NDArray[np.bool_]
+
+_SUMMARY_KEYS = ("hardware", "distances", "patches", "qubits", "rounds", "duration_ns")
+MOST_LISTED_OBSERVABLES = 32
+NOTHING_TO_CHECK = (
+    "the program has no deterministic parity, so no shot can be called right or wrong "
+    "and there is no failure rate"
+)
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """What `simulate` found. A shot fails when any of the schedule's observables is wrong."""
+
+    schedule: Schedule
+    shots: int
+    seed: int
+    raw: FailureRate | None
+    """None, like `corrected`, if the program has no deterministic parity."""
+    corrected: FailureRate | None
+    observable_failures: NDArray[np.int64]
+    """(2, n): raw, then corrected, for each observable."""
+    decoder_ns_per_round: float
+    realtime: dict[str, Any] | None
+
+    def report(self) -> dict[str, Any]:
+        """What `surgery run` prints."""
+        schedule = self.schedule
+        summary = summarise(schedule)
+        report = {key: summary[key] for key in _SUMMARY_KEYS} | {
+            "noise": schedule.hardware.noise.model_dump(mode="json", exclude_none=True),
+            "shots": self.shots,
+            "seed": self.seed,
+            "observables": len(schedule.observables),
+        }
+        for name, rate in (("raw", self.raw), ("corrected", self.corrected)):
+            report |= rate.report(name) if rate else dict.fromkeys(FailureRate(0, 0).report(name))
+        if self.corrected is None:
+            report["note"] = NOTHING_TO_CHECK
+        report["decoder_us_per_round"] = self.decoder_ns_per_round / 1e3
+        report |= self.realtime or {}
+        if 1 < len(schedule.observables) <= MOST_LISTED_OBSERVABLES:
+            report["failures_by_observable"] = [
+                {"observable": k, "raw": raw, "corrected": corrected}
+                for k, (raw, corrected) in enumerate(self.observable_failures.T.tolist())
+            ]
+        return report
+
+
+def simulate(
+    schedule: Schedule,
+    shots: int,
+    seed: int | None = None,
+    *,
+    correlated: bool = False,
+    realtime: bool = False,
+    on_results: Callable[[Bits], object] = lambda results: None,
+) -> Simulation:
+    """Runs the schedule on Stim under its hardware's noise, through the streaming decoder.
+
+    `on_results` gets the corrected results of each batch, a row a shot. With `realtime`, the shots
+    are also pushed at the pace of the hardware, and it is those results that count.
+    """
+    if shots < 1:
+        raise InputError(f"shots must be at least 1, not {shots}")
+    seed = secrets.randbits(32) if seed is None else seed
+    batches = sample_shots(schedule, shots, seed)
+    decoder = StreamDecoder(schedule, correlated)
+    pacer = Pacer(schedule, decoder) if realtime else None
+    failures = np.zeros(2, np.int64)
+    by_observable = np.zeros((2, len(schedule.observables)), np.int64)
+    decoder_ns = 0
+    for batch in batches:
+        start = time.perf_counter_ns()
+        corrected, raw = decoder.decode_batch(batch, with_raw=True, bit_packed=True)
+        decoder_ns += time.perf_counter_ns() - start
+        if pacer:
+            corrected = np.array([pacer.replay(unpack_shot(schedule, row)) for row in batch])
+        wrong = np.array([wrong_observables(schedule, results) for results in (raw, corrected)])
+        failures += wrong.any(axis=2).sum(axis=1)
+        by_observable += wrong.sum(axis=1)
+        on_results(corrected)
+    raw_rate, corrected_rate = (
+        FailureRate(count, shots) if schedule.observables else None for count in failures.tolist()
+    )
+    per_round = decoder_ns / (shots * max(schedule.num_rounds, 1))
+    paced = pacer.report(decoder_ns / (shots * schedule.duration_ns)) if pacer else None
+    return Simulation(
+        schedule, shots, seed, raw_rate, corrected_rate, by_observable, per_round, paced
+    )
+
+
+def wrong_observables(schedule: Schedule, results: Bits) -> Bits:
+    """For each row of program results, the observables that differ from their noiseless value."""
+    wrong = np.empty((len(results), len(schedule.observables)), bool)
+    for k, (members, value) in enumerate(schedule.observables):
+        wrong[:, k] = np.logical_xor.reduce(results[:, list(members)], axis=1) ^ value
+    return wrong

@@ -1,0 +1,104 @@
+"""Samples a schedule's raw measurements with Stim, in batches of bounded size."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import stim
+from numpy.typing import NDArray
+
+from hardware_models.errors import InputError
+from schedulers.schedule.schedule import Schedule
+from surgery_runtime.export.noise import round_text
+from surgery_runtime.export.stim_circuit import to_stim
+
+Packed = NDArray[np.uint8]
+"""A row a shot, lowest bit first."""
+
+MAX_MEASUREMENTS = 2**30
+MAX_SEED = 2**64 - 1
+LONG_SHOT = 2**18
+"""Stim's sampler holds 256 whole shots twice over, so longer shots are simulated in pieces."""
+
+_LANES = 256
+_MOST_SHOTS = 2**14
+_BATCH_BITS = 2**25
+_LONG_BATCH_BITS = 2**29
+_PIECE_BITS = 2**15
+
+
+def sample_shots(schedule: Schedule, shots: int, seed: int) -> Iterator[Packed]:
+    """`shots` shots under the noise of the schedule's hardware, a batch at a time."""
+    width = schedule.num_measurements
+    if width > MAX_MEASUREMENTS:
+        raise InputError(
+            f"a shot has {width} measurements, and at most {MAX_MEASUREMENTS} can be simulated"
+        )
+    if not 0 <= seed <= MAX_SEED:
+        raise InputError(f"a seed is from 0 to {MAX_SEED}, not {seed}")
+    return (_short_shots if width <= LONG_SHOT else _long_shots)(schedule, shots, seed)
+
+
+def unpack_shot(schedule: Schedule, row: Packed) -> NDArray[np.bool_]:
+    return np.unpackbits(row, count=schedule.num_measurements, bitorder="little").view(np.bool_)
+
+
+def _short_shots(schedule: Schedule, shots: int, seed: int) -> Iterator[Packed]:
+    sampler = to_stim(schedule).compile_sampler(seed=seed)
+    groups = _BATCH_BITS // (_LANES * max(schedule.num_measurements, 1))
+    step = min(_MOST_SHOTS, max(1, groups) * _LANES)
+    for start in range(0, shots, step):
+        yield sampler.sample(min(step, shots - start), bit_packed=True)
+
+
+def _long_shots(schedule: Schedule, shots: int, seed: int) -> Iterator[Packed]:
+    reference = to_stim(schedule, noiseless=True).reference_sample(bit_packed=True)
+    seeds = np.random.default_rng(seed)
+    step = min(_LANES, max(1, _LONG_BATCH_BITS // schedule.num_measurements))
+    for start in range(0, shots, step):
+        batch = _measurement_flips(schedule, min(step, shots - start), seeds)
+        batch ^= reference
+        yield batch
+
+
+def _measurement_flips(schedule: Schedule, shots: int, seeds: np.random.Generator) -> Packed:
+    """A flip simulator cannot forget its record, so each piece gets a new one with the old frame."""
+    batch = np.zeros((shots, -(-schedule.num_measurements // 8)), np.uint8)
+    filled = 0
+    spare = np.zeros((shots, 0), bool)
+    previous = None
+    for piece in _pieces(schedule):
+        simulator = stim.FlipSimulator(
+            batch_size=shots, num_qubits=schedule.qubits[-1] + 1, seed=int(seeds.integers(2**63))
+        )
+        if previous is not None:
+            for pauli, old, new in zip("XZ", _frame(previous), _frame(simulator), strict=True):
+                simulator.broadcast_pauli_errors(pauli=pauli, mask=old ^ new)
+        simulator.do(piece)
+        flips = simulator.to_numpy(transpose=True, output_measure_flips=True)[2]
+        bits = np.concatenate([spare, flips], axis=1)
+        packed = np.packbits(bits, axis=1, bitorder="little")
+        batch[:, filled : filled + packed.shape[1]] = packed
+        whole = bits.shape[1] // 8
+        filled, spare, previous = filled + whole, bits[:, 8 * whole :], simulator
+    return batch
+
+
+def _frame(simulator: stim.FlipSimulator) -> list[NDArray[np.bool_]]:
+    return list(simulator.to_numpy(output_xs=True, output_zs=True)[:2])
+
+
+def _pieces(schedule: Schedule) -> Iterator[stim.Circuit]:
+    """The noisy rounds, without annotations, in circuits of about `_PIECE_BITS` measurements."""
+    texts, bits = [], 0
+    for step, left in schedule.runs:
+        width = max(step.round.num_measurements, 1)
+        while left:
+            count = min(left, -(-(_PIECE_BITS - bits) // width))
+            texts.append(f"REPEAT {count} {{\n{round_text(step.round, schedule.hardware)}}}\n")
+            left, bits = left - count, bits + count * width
+            if bits >= _PIECE_BITS:
+                yield stim.Circuit("".join(texts))
+                texts, bits = [], 0
+    yield stim.Circuit("".join(texts))
