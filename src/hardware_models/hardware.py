@@ -49,6 +49,16 @@ class Hardware(Drawable, Model):
     """If these carry the device's own `index`, only the qubits listed here exist."""
     coupler_overrides: tuple[Link, ...] = ()
 
+    @field_validator(
+        *("absent_qubits", "missing_couplers", "extra_couplers", "resonators"),
+        *("dead_qubits", "dead_couplers", "qubit_overrides", "coupler_overrides"),
+        mode="before",
+    )
+    @classmethod
+    def _nothing_listed(cls, value: Any) -> Any:
+        """A key whose entries have all been commented out reads as null."""
+        return () if value is None else value
+
     @field_validator("two_qubit_gates", mode="before")
     @classmethod
     def _spell_gates(cls, value: Any) -> Any:

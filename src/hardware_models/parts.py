@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterator
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
@@ -56,7 +56,19 @@ class Timing(Model):
     measure_ns: Duration = 550.0
     reset_ns: Duration = 250.0
     clock_ns: Duration | None = None
+    """Every duration is rounded up to a multiple of this."""
+    dt_ns: Duration | None = None
+    """The controller's sample period. If given, exported delays count samples."""
     min_delay_ns: Duration | None = None
+    """The shortest delay that the controller takes."""
+
+    @model_validator(mode="after")
+    def _clock_counts_samples(self) -> Self:
+        if self.dt_ns is not None:
+            samples = (self.clock_ns or 0) / self.dt_ns
+            if round(samples) < 1 or abs(samples - round(samples)) > 1e-6:
+                raise ValueError("dt_ns needs a clock_ns that is a whole multiple of it")
+        return self
 
     def on_clock(self, duration_ns: float) -> float:
         """`duration_ns`, rounded up to whole clock ticks."""

@@ -51,7 +51,20 @@ def save_hardware(hardware: Hardware, path: str | os.PathLike[str]) -> None:
     if hardware.couplers != ():
         fields = {key: value for key, value in fields.items() if value != []}
     as_json = Path(path).suffix.lower() == ".json"
-    write_text(path, json.dumps(fields, indent=1) + "\n" if as_json else _to_yaml(fields))
+    write_text(path, _to_json(fields) if as_json else _to_yaml(fields))
+
+
+def _to_json(fields: dict[str, Any]) -> str:
+    """Each entry of a list on one line."""
+
+    def dump(value: Any) -> str:
+        if value and isinstance(value, list) and not isinstance(value[0], str):
+            return "[\n    " + ",\n    ".join(map(json.dumps, value)) + "\n  ]"
+        return json.dumps(value)
+
+    return (
+        "{\n" + ",\n".join(f'  "{key}": {dump(value)}' for key, value in fields.items()) + "\n}\n"
+    )
 
 
 def _to_yaml(fields: dict[str, Any]) -> str:

@@ -30,16 +30,16 @@ def summarise(hardware: Hardware) -> dict[str, Any]:
         "noise": hardware.noise.model_dump(mode="json", exclude_none=True),
     }
     medians = {
-        key: _median(getattr(qubit, key) for qubit in hardware.qubit_overrides)
+        key: known_median(getattr(qubit, key) for qubit in hardware.qubit_overrides)
         for key in ("one_qubit_error", "measure_error", "reset_error", "t1_ns", "t2_ns")
     }
-    medians["two_qubit_error"] = _median(link.error for link in hardware.coupler_overrides)
+    medians["two_qubit_error"] = known_median(link.error for link in hardware.coupler_overrides)
     if known := {key: value for key, value in medians.items() if value is not None}:
         report["median_calibration"] = known
     return report
 
 
-def _median(values: Iterable[float | None]) -> float | None:
+def known_median(values: Iterable[float | None]) -> float | None:
     known = [value for value in values if value is not None]
     return median(known) if known else None
 

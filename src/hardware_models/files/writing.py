@@ -23,7 +23,7 @@ def atomic_write(path: FilePath) -> Iterator[BinaryIO]:
         sys.stdout.flush()
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()
-    elif os.path.exists(path) and not os.path.isfile(path):
+    elif not os.path.basename(path) or (os.path.exists(path) and not os.path.isfile(path)):
         with _create(path, path, "wb") as file:
             yield file
     else:

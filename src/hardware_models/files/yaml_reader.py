@@ -6,6 +6,7 @@ lets a duplicate key win silently, forgets line numbers, and sets no limits.
 
 from __future__ import annotations
 
+import json
 import re
 from typing import Any
 
@@ -19,6 +20,7 @@ MAX_VALUES = 2_000_000
 _DEEPEST_LINE_KEPT = 3
 
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+_SURROGATE_PAIR = re.compile(r"\\ud[89ab][0-9a-f]{2}\\ud[c-f][0-9a-f]{2}", re.IGNORECASE)
 _INTEGER = re.compile(r"[-+]?[0-9]{1,30}")
 _FLOAT = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
@@ -29,6 +31,8 @@ def parse_yaml(text: str, source: str, fold_keys: bool) -> tuple[Any, dict[Place
     text = text.replace("\xa0", " ")
     if text.lstrip().startswith("{"):
         text = text.replace("\t", " ")
+        # JSON escapes a rare character as two halves, which YAML refuses.
+        text = _SURROGATE_PAIR.sub(lambda pair: json.loads(f'"{pair[0]}"'), text)
     builder = _Builder(text, source, fold_keys)
     try:
         return builder.document(), builder.lines

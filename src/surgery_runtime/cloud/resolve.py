@@ -8,6 +8,19 @@ from hardware_models.storage import names_a_file
 IBM_PREFIX = "ibm:"
 
 
+def backend_name(spec: str) -> str:
+    """IBM's own spelling of `NAME` or `ibm:NAME`; FakeMiami is fake_miami."""
+    name = spec.strip().lower().removeprefix(IBM_PREFIX).strip()
+    if not name:
+        raise InputError("name a backend after 'ibm:', as in ibm:fake_miami")
+    return "fake_" + name.removeprefix("fake").lstrip("_") if is_fake(name) else name
+
+
+def is_fake(name: str) -> bool:
+    """Whether a backend is a local snapshot, which needs no account and costs nothing."""
+    return name.startswith("fake")
+
+
 def describe_hardware(spec: str) -> Hardware:
     """A file, a preset, `grid:WxH`, `PRESET:WxH` or `ibm:NAME`, whether or not a code fits it."""
     if not spec.lower().startswith(IBM_PREFIX) or names_a_file(spec):

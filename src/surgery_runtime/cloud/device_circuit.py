@@ -1,0 +1,65 @@
+"""The circuit that a backend will run, checked against it."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from qiskit import QuantumCircuit
+from qiskit.providers import BackendV2
+
+from schedulers.schedule.round import TWO_QUBIT_GATES
+from schedulers.schedule.schedule import Schedule
+from surgery_runtime.cloud.routing import routed_circuit
+from surgery_runtime.cloud.target_check import check_circuit, count_two_qubit_gates
+from surgery_runtime.export.qiskit_circuit import to_qiskit
+
+
+class DeviceCircuit(NamedTuple):
+    circuit: QuantumCircuit
+    backend: BackendV2
+    schedule: Schedule
+    routed: bool
+    decoupling: bool
+
+    @property
+    def gate_overhead(self) -> float:
+        """Two-qubit gates in the circuit for each one in the schedule."""
+        runs = self.schedule.runs
+        scheduled = sum(n * int(step.round.rows_of(TWO_QUBIT_GATES).sum()) for step, n in runs)
+        return count_two_qubit_gates(self.circuit) / scheduled if scheduled else 1.0
+
+    @property
+    def duration_ns(self) -> float:
+        if self.routed:
+            return float(self.circuit.estimate_duration(self.backend.target, unit="s")) * 1e9
+        return self.schedule.duration_ns
+
+    def routing_warning(self) -> str:
+        return (
+            f"routed onto {self.backend.name} with {count_two_qubit_gates(self.circuit):,} "
+            f"two-qubit gates, {self.gate_overhead:.1f} times the schedule's. SWAPs spread "
+            "errors and the decoder does not model them: the code's distance is not kept"
+        )
+
+    def summary(self) -> dict[str, Any]:
+        used = {qubit for instruction in self.circuit.data for qubit in instruction.qubits}
+        return {
+            "backend": self.backend.name,
+            "qubits": len(used),
+            "two_qubit_gates": count_two_qubit_gates(self.circuit),
+            **({"gate_overhead": self.gate_overhead} if self.routed else {}),
+            "measurements": self.circuit.num_clbits,
+            "circuit_duration_ns": self.duration_ns,
+        }
+
+
+def device_circuit(
+    schedule: Schedule, backend: BackendV2, *, route: bool = False, decoupling: bool = False
+) -> DeviceCircuit:
+    """The schedule as it stands, or transpiled if `route`; either way legal on `backend`."""
+    if route:
+        circuit = routed_circuit(schedule, backend, decoupling)
+    else:
+        circuit = to_qiskit(schedule, decoupling=decoupling)
+    check_circuit(circuit, backend)
+    return DeviceCircuit(circuit, backend, schedule, route, decoupling)

@@ -1,0 +1,51 @@
+import json
+
+import numpy as np
+import pytest
+from scipy.stats import binomtest
+from support.devices import SQUARE_DEVICES, device_schedule
+
+from schedulers import save_schedule
+from surgery_runtime.cloud.fetching import fetch
+from surgery_runtime.cloud.job_record import JobFiles
+from surgery_runtime.cloud.report import analyse
+from surgery_runtime.export.stim_circuit import to_stim
+
+
+@pytest.fixture
+def run(surgery, tmp_path):
+    def submit_and_fetch(name, *options):
+        save_schedule(device_schedule(name), tmp_path / "s.json")
+        submitted = surgery("submit", tmp_path / "s.json", "--seed", 5, *options)
+        assert submitted.code == 0, submitted.err
+        fetched = surgery("fetch", tmp_path / "s.job.json", "--json", "-o", tmp_path / "out.01")
+        return json.loads(fetched.out)
+
+    return submit_and_fetch
+
+
+@pytest.mark.parametrize("name", SQUARE_DEVICES)
+def test_without_noise_no_detector_fires_and_the_results_are_right(run, tmp_path, name):
+    report = run(name, "--noiseless", "--decoupling", "--shots", 12)
+    assert (report["detection_rate"], report["postselected_shots"]) == (0, 12)
+    assert report["raw_failures"] == report["corrected_failures"] == 0
+    assert (tmp_path / "out.01").read_text() == "110\n" * 12
+    _, schedule, bits = fetch(JobFiles(tmp_path / "s.job.json"))
+    assert analyse(schedule, bits[:, ::-1].copy())[1]["postselected_shots"] == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "shots"),
+    [("fake_miami", 300), *(pytest.param(n, 5000, marks=pytest.mark.slow) for n in SQUARE_DEVICES)],
+)
+def test_with_noise_aer_agrees_with_stim(run, name, shots):
+    aer = run(name, "--shots", shots)
+    schedule = device_schedule(name)
+    _, stim = analyse(schedule, to_stim(schedule).compile_sampler(seed=5).sample(20 * shots))
+    for kind in ("raw", "corrected"):
+        test = binomtest(aer[f"{kind}_failures"], shots, stim[f"{kind}_failure_rate"])
+        print(name, kind, aer[f"{kind}_interval_95"], "Stim", stim[f"{kind}_failure_rate"])
+        assert test.pvalue > 0.01
+    assert aer["corrected_failures"] < aer["raw_failures"]
+    ours, theirs = (np.array([row["detection_rate"] for row in r["checks"]]) for r in (aer, stim))
+    assert np.all(abs(ours - theirs) < 4 * np.sqrt(theirs / shots))
