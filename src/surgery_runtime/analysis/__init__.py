@@ -1,0 +1,1 @@
+"""Sizing a machine: sweeps measure failure rates, fits extend them, estimates apply them."""

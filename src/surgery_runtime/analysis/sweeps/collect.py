@@ -1,0 +1,106 @@
+"""Hands out batches until every task has enough failures or shots."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import dataclass
+
+import sinter
+
+from hardware_models import InputError
+from surgery_runtime.analysis.sweeps.batches import run_batch
+from surgery_runtime.analysis.sweeps.tasks import Task
+from surgery_runtime.analysis.sweeps.workers import Workers
+
+_DETECTORS_PER_BATCH = 2**24
+"""About a second of work. Sizes do not depend on timing, so a seed repeats the same shots."""
+_RAMP_BATCHES = 5
+"""Batches double up to their full size, so that a noisy point stops early."""
+_POLL_SECONDS = 5
+
+
+@dataclass(frozen=True)
+class Limits:
+    """A point is finished at whichever limit comes first."""
+
+    max_shots: int = 1_000_000
+    max_errors: int = 100
+    stop_on: str | None = None
+    """The class whose failures count towards `max_errors`. None counts every failure."""
+
+    def __post_init__(self) -> None:
+        if min(self.max_shots, self.max_errors) < 1:
+            raise InputError("the limits on shots and errors must be at least 1")
+
+    def errors(self, stats: sinter.AnonTaskStats) -> int:
+        return int(stats.errors if self.stop_on is None else stats.custom_counts[self.stop_on])
+
+    def progress(self, stats: sinter.AnonTaskStats) -> float:
+        """From 0 to 1, which is finished."""
+        return float(
+            min(1, max(stats.shots / self.max_shots, self.errors(stats) / self.max_errors))
+        )
+
+
+class _Tally:
+    """The shots of one task, finished and under way."""
+
+    def __init__(self, task: Task, done: sinter.AnonTaskStats, limits: Limits) -> None:
+        self.task = task
+        self.done = done
+        self.under_way = 0
+        self._limits = limits
+        self._resumed_at = done.shots
+        self._batches = 0
+
+    @property
+    def is_finished(self) -> bool:
+        return self._limits.progress(self.done) == 1
+
+    @property
+    def wants_batch(self) -> bool:
+        errors = self._limits.errors(self.done)
+        likely_needed = (self._limits.max_errors - errors) * self.done.shots / max(errors, 1)
+        return (
+            not self.is_finished
+            and self.under_way <= likely_needed
+            and self.done.shots + self.under_way < self._limits.max_shots
+        )
+
+    def next_batch(self, seed: int) -> tuple[int, int]:
+        """Its shots and its own seed, which no batch of an earlier run has had."""
+        full = _DETECTORS_PER_BATCH // max(self.task.num_detectors, 64)
+        size = max(1, full >> max(0, _RAMP_BATCHES - self._batches))
+        shots = min(size, self._limits.max_shots - self.done.shots - self.under_way)
+        name = f"{seed} {self.task.strong_id} {self._resumed_at} {self._batches}"
+        self._batches += 1
+        self.under_way += shots
+        return shots, int.from_bytes(hashlib.sha256(name.encode()).digest()[:8])
+
+
+def collect(
+    tasks: Sequence[Task],
+    earlier: Mapping[str, sinter.AnonTaskStats],
+    limits: Limits,
+    workers: Workers,
+    seed: int,
+) -> Iterator[tuple[Task, sinter.AnonTaskStats]]:
+    """Each batch as it finishes. `earlier` has every task's counts so far, by strong id."""
+    tallies = [_Tally(task, earlier[task.strong_id], limits) for task in tasks]
+    running: dict[Future[sinter.AnonTaskStats], _Tally] = {}
+    while (tallies := [tally for tally in tallies if not tally.is_finished]) or running:
+        # One batch waits on a cluster that has no workers yet, which makes it scale up.
+        capacity = max(1, workers.capacity())
+        for tally in tallies:
+            while len(running) < capacity and tally.wants_batch:
+                future = workers.executor.submit(run_batch, tally.task, *tally.next_batch(seed))
+                running[future] = tally
+        ended, _ = wait(running, _POLL_SECONDS, FIRST_COMPLETED)
+        # Successes go first, so that a failure beside them loses nothing.
+        for future in sorted(ended, key=lambda f: f.cancelled() or f.exception() is not None):
+            batch, tally = future.result(), running.pop(future)
+            tally.under_way -= batch.shots
+            tally.done += batch
+            yield tally.task, batch

@@ -1,0 +1,86 @@
+"""A sweep from start to end."""
+
+from __future__ import annotations
+
+import secrets
+from collections.abc import Callable, Sequence
+
+import sinter
+import stim
+
+from hardware_models import Hardware, InputError
+from hardware_models.files.reading import FilePath
+from schedulers.logical.program import parse_program
+from surgery_runtime.analysis.sweeps.collect import Limits, collect
+from surgery_runtime.analysis.sweeps.grid import Point
+from surgery_runtime.analysis.sweeps.results import open_results
+from surgery_runtime.analysis.sweeps.tasks import (
+    Count,
+    Task,
+    build_task,
+    find_decoder,
+    merge_to_classify,
+)
+from surgery_runtime.analysis.sweeps.workers import cluster_workers, local_workers
+
+_BUILDING_SHARE = 0.1
+"""Of the progress reported; sampling has the rest."""
+
+
+def sweep(
+    program: stim.Circuit | str,
+    points: Sequence[Point],
+    path: FilePath,
+    limits: Limits | None = None,
+    *,
+    hardware: Hardware | None = None,
+    count: Count | None = None,
+    decoder: str = "pymatching",
+    workers: int | None = None,
+    scheduler: str | None = None,
+    seed: int | None = None,
+    on_progress: Callable[[float], None] = lambda _: None,
+) -> list[sinter.TaskStats]:
+    """Samples each point up to the limits, counting what `path` already holds; gives the totals.
+
+    A program of one product is counted by failure classes, and any other by its wrong results,
+    unless `count` says which. Batches run on `workers` local processes, or on the Dask cluster at
+    the address `scheduler`. `on_progress` is told the share of the work that is done.
+    """
+    if scheduler is not None and workers is not None:
+        raise InputError("give either a number of local workers or a scheduler, not both")
+    limits = limits or Limits()
+    find_decoder(decoder)
+    circuit = parse_program(program) if isinstance(program, str) else program
+    subject = merge_to_classify(circuit, count) or circuit
+    tasks: dict[str, Task] = {}
+    with local_workers(workers) if scheduler is None else cluster_workers(scheduler) as pool:
+        for built, point in enumerate(points, 1):
+            task = build_task(subject, hardware, point, decoder)
+            _check_stop_on(limits, task)
+            tasks[task.strong_id] = task
+            on_progress(_BUILDING_SHARE * built / len(points))
+        with open_results(path) as log:
+            earlier = {row.strong_id: row.to_anon_stats() for row in log.earlier}
+            totals = {key: earlier.get(key, sinter.AnonTaskStats()) for key in tasks}
+            seed = secrets.randbits(64) if seed is None else seed
+            for task, batch in collect(list(tasks.values()), totals, limits, pool, seed):
+                log.append(_labelled(task, batch))
+                totals[task.strong_id] += batch
+                sampled = sum(map(limits.progress, totals.values())) / len(totals)
+                on_progress(_BUILDING_SHARE + (1 - _BUILDING_SHARE) * sampled)
+    return [_labelled(task, totals[key]) for key, task in tasks.items()]
+
+
+def _check_stop_on(limits: Limits, task: Task) -> None:
+    if limits.stop_on not in (None, *task.count_names):
+        raise InputError(
+            f"cannot stop on {limits.stop_on!r}: this sweep counts "
+            + ", ".join(task.count_names[:20])
+        )
+
+
+def _labelled(task: Task, stats: sinter.AnonTaskStats) -> sinter.TaskStats:
+    return sinter.TaskStats(
+        strong_id=task.strong_id, decoder=task.decoder, json_metadata=task.metadata, **vars(stats)
+    )
