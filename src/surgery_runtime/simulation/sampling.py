@@ -63,7 +63,7 @@ def _long_shots(schedule: Schedule, shots: int, seed: int) -> Iterator[Packed]:
 
 
 def _measurement_flips(schedule: Schedule, shots: int, seeds: np.random.Generator) -> Packed:
-    """A flip simulator cannot forget its record, so each piece gets a new one with the old frame."""
+    """A flip simulator keeps its whole record, so each piece gets a new one, and the old frame."""
     batch = np.zeros((shots, -(-schedule.num_measurements // 8)), np.uint8)
     filled = 0
     spare = np.zeros((shots, 0), bool)

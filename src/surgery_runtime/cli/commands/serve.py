@@ -1,0 +1,91 @@
+"""`surgery serve`: the streaming decoder behind a socket."""
+
+from __future__ import annotations
+
+import logging
+import signal
+import sys
+from contextlib import suppress
+from typing import Annotated
+
+import typer
+
+from hardware_models.errors import InputError
+from surgery_runtime.cli.reporting import JsonFlag, print_report, warn
+
+DEFAULT_PORT = 7447
+MAX_STREAMS = 32
+
+
+def command(
+    source: Annotated[str, typer.Argument(help="A schedule, or an annotated .stim circuit.")],
+    host: Annotated[
+        str | None, typer.Option(help="The IP address to listen on; by default 127.0.0.1.")
+    ] = None,
+    port: Annotated[
+        int | None,
+        typer.Option(min=0, max=65535, help=f"By default {DEFAULT_PORT}; 0 takes a free one."),
+    ] = None,
+    unix: Annotated[
+        str | None, typer.Option(metavar="PATH", help="Listen on a Unix socket instead.")
+    ] = None,
+    allow_remote: Annotated[
+        bool, typer.Option("--allow-remote", help="Permit a --host that is not loopback.")
+    ] = False,
+    streams: Annotated[
+        int, typer.Option(min=1, max=MAX_STREAMS, help="Independent decoders, with ids from 0.")
+    ] = 4,
+    correlated: Annotated[
+        bool, typer.Option("--correlated", help="Use correlated matching.")
+    ] = False,
+    ignore_counter: Annotated[
+        bool, typer.Option("--ignore-counter", help="Take the counter as a tag, as CUDA-Q does.")
+    ] = False,
+    verbose: Annotated[
+        bool, typer.Option("--verbose", help="Say on standard error why a request is refused.")
+    ] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Serve the streaming decoder to a controller, until interrupted.
+
+    The wire format is that of CUDA-Q QEC's real-time calls. The report means that it is ready.
+    """
+    from surgery_runtime.decoding.sources import load_source
+    from surgery_runtime.decoding.stream import StreamDecoder
+    from surgery_runtime.server import DecoderServer
+    from surgery_runtime.server.address import LOOPBACK, Address, check_exposure, describe, is_local
+
+    if unix is not None and (host is not None or port is not None):
+        raise InputError("give either --unix or --host and --port, not both")
+    if "" in (host, unix):
+        raise InputError("the address to listen on is empty")
+    address: Address = unix or (host or LOOPBACK, DEFAULT_PORT if port is None else port)
+    check_exposure(address, allow_remote)
+    if not is_local(address):
+        warn(
+            f"listening beyond loopback, on {describe(address)}: whoever can reach it can read "
+            "and corrupt corrections, with no authentication or encryption"
+        )
+
+    first = StreamDecoder(load_source(source), correlated)
+    decoders = [first, *(first.clone() for _ in range(streams - 1))]
+    # Leave through the `with` block on either signal, so that a Unix socket is removed.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
+    if verbose:
+        logging.basicConfig(format="%(asctime)s %(message)s", level=logging.INFO)
+    with (
+        DecoderServer(
+            decoders, address, allow_remote=allow_remote, check_counter=not ignore_counter
+        ) as server,
+        suppress(KeyboardInterrupt),
+    ):
+        report = {
+            "listening": describe(server.address),
+            "streams": streams,
+            "bits_per_shot": first.num_measurements,
+            "results_per_shot": first.num_results,
+        }
+        print_report(report, as_json)
+        sys.stdout.flush()
+        server.wait()

@@ -1,0 +1,136 @@
+"""A controller's side of the protocol."""
+
+from __future__ import annotations
+
+import socket
+from collections import deque
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from surgery_runtime.server import calls
+from surgery_runtime.server.address import Address, send_at_once, socket_address
+from surgery_runtime.server.calls import Call, FinalResult, Status, StatusError
+from surgery_runtime.server.frames import (
+    REQUEST_MAGIC,
+    RESPONSE_MAGIC,
+    Frame,
+    FrameParser,
+    FramingError,
+)
+
+_MAX_RESPONSE_BYTES = 2**26
+
+
+class DecoderClient:
+    """One stream of a decoder server. A status other than OK raises `StatusError`.
+
+    After a timeout or a lost connection the client is closed: a late answer would otherwise be
+    taken for that of the next call.
+    """
+
+    def __init__(self, address: Address, decoder_id: int = 0, timeout: float = 30.0) -> None:
+        family, target = socket_address(address)
+        self._socket = socket.socket(family)
+        try:
+            self._socket.settimeout(timeout)
+            self._socket.connect(target)
+            send_at_once(self._socket)
+        except OSError:
+            self.close()
+            raise
+        self._decoder_id = decoder_id
+        self._id_payload = calls.DECODER_ID.pack(decoder_id)
+        self._parser = FrameParser(RESPONSE_MAGIC, _MAX_RESPONSE_BYTES)
+        self._responses: deque[Frame] = deque()
+        self._request_id = 0
+        self._counter = 0
+
+    def enqueue_syndromes(self, bits: ArrayLike) -> None:
+        """Send raw measurements, in record order. They may not run past the end of the shot."""
+        flat = np.asarray(bits, bool).reshape(-1)
+        for start in range(0, len(flat), calls.MAX_BITS):
+            self._exchange(self._enqueue_request(flat[start : start + calls.MAX_BITS]))
+
+    def take_corrections(self) -> list[FinalResult]:
+        """The shot's corrections that became final since the last call."""
+        results: list[FinalResult] = []
+        waiting = 1
+        while waiting:
+            taken, waiting = calls.unpack_taken(
+                self._exchange((Call.TAKE_CORRECTIONS, self._id_payload))
+            )
+            results += taken
+        return results
+
+    def push(self, bits: ArrayLike) -> list[FinalResult]:
+        """`enqueue_syndromes` and `take_corrections` in one round trip."""
+        flat = np.asarray(bits, bool).reshape(-1)
+        if not 0 < len(flat) <= calls.MAX_BITS:
+            self.enqueue_syndromes(flat)
+            return self.take_corrections()
+        take = (Call.TAKE_CORRECTIONS, self._id_payload)
+        results, waiting = calls.unpack_taken(self._exchange(self._enqueue_request(flat), take))
+        return results + self.take_corrections() if waiting else results
+
+    def get_corrections(self, num_results: int, reset: bool = True) -> NDArray[np.bool_]:
+        """Which raw results to flip, once the shot is whole.
+
+        Without `reset`, the next shot's flips are XORed onto these.
+        """
+        payload = calls.GET.pack(self._decoder_id, num_results, reset)
+        return calls.unpack_bits(self._exchange((Call.GET_CORRECTIONS, payload)), num_results)
+
+    def reset_decoder(self) -> None:
+        """Drop the shot, its corrections and any error, and start a new one."""
+        self._exchange((Call.RESET_DECODER, self._id_payload))
+        self._counter = 0
+
+    def close(self) -> None:
+        self._socket.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _enqueue_request(self, bits: NDArray[np.bool_]) -> tuple[Call, bytes]:
+        fields = calls.ENQUEUE.pack(self._decoder_id, self._counter, 0, len(bits))
+        return Call.ENQUEUE_SYNDROMES, fields + calls.pack_bits(bits)
+
+    def _exchange(self, *requests: tuple[Call, bytes]) -> bytes:
+        """Send requests together, and return the result of the last."""
+        frames = []
+        for call, payload in requests:
+            self._request_id = (self._request_id + 1) % 2**32
+            frames.append(Frame(call, self._request_id, 0, payload))
+        try:
+            self._socket.sendall(b"".join(frame.encode(REQUEST_MAGIC) for frame in frames))
+            responses = [self._response_to(frame) for frame in frames]
+        except BaseException:
+            self.close()
+            raise
+        for (call, _), response in zip(requests, responses, strict=True):
+            if response.code != Status.OK:
+                reason = f"{call.name.lower()} on decoder {self._decoder_id}"
+                raise StatusError(Status(response.code), reason)
+            self._counter += call == Call.ENQUEUE_SYNDROMES
+        return responses[-1].payload
+
+    def _response_to(self, request: Frame) -> Frame:
+        while not self._responses:
+            data = self._socket.recv(2**16)
+            if not data:
+                raise ConnectionError("the decoder server closed the connection")
+            try:
+                self._responses.extend(self._parser.feed(data))
+            except FramingError as error:
+                raise ConnectionError(f"this is not a decoder server: {error}") from error
+        response = self._responses.popleft()
+        if response.request_id == request.request_id:
+            return response
+        if response.code == Status.BUSY:
+            raise StatusError(Status.BUSY, "the server has too many connections")
+        raise ConnectionError("the decoder server answered another request")

@@ -1,0 +1,140 @@
+"""The decoder server: accepts connections and gives each a thread."""
+
+from __future__ import annotations
+
+import os
+import socket
+import stat
+import threading
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import TYPE_CHECKING, Self
+
+from hardware_models.errors import InputError
+from surgery_runtime.server.address import (
+    LOOPBACK,
+    Address,
+    check_exposure,
+    describe,
+    socket_address,
+)
+from surgery_runtime.server.calls import Status
+from surgery_runtime.server.connection import converse, hang_up
+from surgery_runtime.server.frames import Frame
+from surgery_runtime.server.session import Session, response
+from surgery_runtime.server.stream import Stream
+
+if TYPE_CHECKING:
+    from surgery_runtime import StreamDecoder
+
+MAX_CONNECTIONS = 64
+STALL_SECONDS = 10.0
+_POLL_SECONDS = 0.05
+
+
+class DecoderServer:
+    """Serves `decoders[k]` as decoder id k, on background threads, until it is closed.
+
+    Port 0 takes a free port; `address` then says which.
+    """
+
+    def __init__(
+        self,
+        decoders: Sequence[StreamDecoder],
+        address: Address = (LOOPBACK, 0),
+        *,
+        allow_remote: bool = False,
+        check_counter: bool = True,
+    ) -> None:
+        check_exposure(address, allow_remote)
+        self._streams = [Stream(decoder, check_counter) for decoder in decoders]
+        self._listener = _listen(address)
+        bound = self._listener.getsockname()
+        self.address: Address = bound[:2] if isinstance(address, tuple) else address
+        self._connections: dict[socket.socket, threading.Thread] = {}
+        self._closed = threading.Event()
+        self._acceptor = threading.Thread(target=self._accept, daemon=True)
+        self._acceptor.start()
+
+    def wait(self) -> None:
+        """Block until the server is closed, or a signal handler raises."""
+        while not self._closed.wait(1):
+            pass
+
+    def close(self) -> None:
+        if self._closed.is_set():
+            return
+        self._closed.set()
+        self._acceptor.join()
+        self._listener.close()
+        for connection, thread in self._connections.copy().items():
+            with suppress(OSError):
+                connection.shutdown(socket.SHUT_RDWR)
+            thread.join()
+        if not isinstance(self.address, tuple):
+            with suppress(FileNotFoundError):
+                os.unlink(self.address)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _accept(self) -> None:
+        self._listener.settimeout(_POLL_SECONDS)
+        while not self._closed.is_set():
+            try:
+                connection, _ = self._listener.accept()
+            except TimeoutError:
+                continue
+            except OSError:
+                # Out of descriptors, or the client has left already. Either passes.
+                self._closed.wait(_POLL_SECONDS)
+                continue
+            if len(self._connections) >= MAX_CONNECTIONS:
+                with connection:
+                    hang_up(connection, response(Frame(0), Status.BUSY))
+                continue
+            thread = threading.Thread(target=self._serve, args=(connection,), daemon=True)
+            self._connections[connection] = thread
+            thread.start()
+
+    def _serve(self, connection: socket.socket) -> None:
+        try:
+            with connection:
+                converse(connection, Session(self._streams), STALL_SECONDS)
+        finally:
+            del self._connections[connection]
+
+
+def _listen(address: Address) -> socket.socket:
+    family, target = socket_address(address)
+    listener = socket.socket(family)
+    try:
+        if isinstance(target, str):
+            _remove_stale_socket(target)
+            listener.bind(target)
+            os.chmod(target, 0o600)  # before `listen`, so that nobody else can connect first
+        else:
+            # On Windows this option would let two servers share the port.
+            listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, os.name == "posix")
+            listener.bind(target)
+        listener.listen()
+    except OSError as error:
+        listener.close()
+        reason = error.strerror or error
+        raise InputError(f"cannot listen on {describe(address)}: {reason}") from error
+    return listener
+
+
+def _remove_stale_socket(path: str) -> None:
+    """Clear away the socket of a server that was killed. Anything else stays, and `bind` fails."""
+    if not (os.path.lexists(path) and stat.S_ISSOCK(os.lstat(path).st_mode)):
+        return
+    with socket.socket(socket.AF_UNIX) as probe:
+        probe.settimeout(1)
+        try:
+            probe.connect(path)
+        except ConnectionRefusedError:
+            os.unlink(path)

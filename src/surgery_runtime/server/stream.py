@@ -1,0 +1,111 @@
+"""One decoder id: its decoder, its place in the shot, and the corrections not yet fetched."""
+
+from __future__ import annotations
+
+import threading
+from collections import deque
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from surgery_runtime.server.calls import FinalResult, Status, StatusError
+
+if TYPE_CHECKING:
+    from surgery_runtime import StreamDecoder
+
+
+class Stream:
+    """Decodes shot after shot. Once bits may have been lost, it answers nothing until `reset`."""
+
+    def __init__(self, decoder: StreamDecoder, check_counter: bool = True) -> None:
+        self._decoder = decoder
+        self._check_counter = check_counter
+        self._owner = threading.Lock()
+        self._waiting: deque[FinalResult] = deque()
+        self._flips = np.zeros(decoder.num_results, bool)
+        self._next_counter = 0
+        self.reset()
+
+    def claim(self, timeout: float) -> bool:
+        return self._owner.acquire(timeout=timeout)
+
+    def release(self) -> None:
+        """The owner has gone. A whole shot can still be read; half of one cannot be continued."""
+        if 0 < self._received < self._decoder.num_measurements:
+            self.fail(Status.SYNDROMES_DROPPED)
+        self._fresh = True
+        self._owner.release()
+
+    def reset(self) -> None:
+        self._start_shot()
+        self._last_bits = np.zeros(0, bool)
+        self._failure: Status | None = None
+        self._fresh = True
+        """Whether the next shot starts from no flips, and may start the counter again."""
+
+    def fail(self, status: Status) -> None:
+        self._failure = self._failure or status
+
+    def refuse_bits(self, reason: str) -> StatusError:
+        """The error for bits that cannot be used, and whose loss therefore spoils the shot."""
+        self.fail(Status.INTERNAL_ERROR)
+        return StatusError(Status.BAD_REQUEST, reason)
+
+    def enqueue(self, counter: int, bits: NDArray[np.bool_]) -> None:
+        # Refused frames count too, so that a controller can count on through a reset.
+        expected, self._next_counter = self._next_counter, counter + 1
+        self._require_intact()
+        if self._check_counter and counter != expected and not (self._fresh and counter == 0):
+            raise self._out_of_order(counter, expected, bits)
+        length = self._decoder.num_measurements
+        if self._received == length:
+            self._start_shot()
+        if len(bits) > length - self._received:
+            raise self.refuse_bits(f"{len(bits)} bits, where {length - self._received} remain")
+        if self._fresh:
+            self._flips[:] = self._fresh = False
+        self._last_bits = bits
+        self._received += len(bits)
+        for final in self._decoder.push(bits):
+            self._flips[final.index] ^= final.raw ^ final.corrected
+            frame = "".join(final.frame.values())
+            self._waiting.append(FinalResult(final.index, final.raw, final.corrected, frame))
+        self._ready = self._received == length
+
+    def flips(self, count: int, clear: bool) -> NDArray[np.bool_]:
+        """Raw XOR corrected for each result, accumulated over shots as CUDA-Q QEC does."""
+        self._require_intact()
+        if count != len(self._flips):
+            raise StatusError(Status.BAD_REQUEST, f"{count} bits wanted of {len(self._flips)}")
+        if not self._ready:
+            raise StatusError(Status.NOT_READY, "the shot is not whole yet")
+        if clear:
+            self._ready, self._fresh = False, True
+        return self._flips
+
+    def take(self, most: int) -> tuple[list[FinalResult], int]:
+        """The oldest corrections not yet taken, and how many that leaves."""
+        self._require_intact()
+        taken = [self._waiting.popleft() for _ in range(min(most, len(self._waiting)))]
+        return taken, len(self._waiting)
+
+    def _start_shot(self) -> None:
+        self._decoder.reset()
+        # This bounds the queue by one shot's results, even if nobody ever takes any.
+        self._waiting.clear()
+        self._received = 0
+        self._ready = False
+
+    def _require_intact(self) -> None:
+        if self._failure is not None:
+            raise StatusError(self._failure, "the shot is spoilt; call reset_decoder")
+
+    def _out_of_order(self, counter: int, expected: int, bits: NDArray[np.bool_]) -> StatusError:
+        reason = f"the counter is {counter}, not {expected}"
+        if counter == expected - 1 and np.array_equal(bits, self._last_bits):
+            return StatusError(Status.BAD_REQUEST, f"{reason}; the repeat is ignored")
+        if counter < expected and not self._fresh:
+            return self.refuse_bits(reason)
+        self.fail(Status.SYNDROMES_DROPPED)
+        return StatusError(Status.SYNDROMES_DROPPED, reason)
