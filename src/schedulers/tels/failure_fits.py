@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 
-class Fit(NamedTuple):
+@dataclass(frozen=True)
+class Fit:
     """The form `prefactor * size * (slope * p) ** ((distance + 1) / 2)`."""
 
     prefactor: float

@@ -22,6 +22,18 @@ _BLOCK_SIZES = (1, 2, 4, 7, 11, 16, 26, 40, 57, 80, 106, 120, 180, 238, MAX_PAUL
 """Splits are tried into blocks of at most these sizes; many are where a family's member is full."""
 
 
+def timelike_rate(p: float, area: float, rounds: int, fit: Fit = PAPER_FITS.timelike) -> float:
+    """The probability that a merge of this length gives the wrong parity."""
+    if not 0 <= p < fit.threshold:
+        raise InputError(
+            f"p must be from 0 to below the timelike fit's threshold of {fit.threshold:.4g}, "
+            f"from which longer merges do not help; not {p:g}"
+        )
+    if not 0 < area < math.inf:
+        raise InputError(f"the area must be positive and finite, not {area:g}")
+    return min(0.5, fit.rate(p, rounds, area))
+
+
 @dataclass(frozen=True)
 class Target:
     """The noise, and the failure probability `delta` that each Pauli may have."""
@@ -33,13 +45,6 @@ class Target:
     fit: Fit = PAPER_FITS.timelike
 
     def __post_init__(self) -> None:
-        if not 0 <= self.p < self.fit.threshold:
-            raise InputError(
-                f"p must be from 0 to below the timelike fit's threshold of "
-                f"{self.fit.threshold:.4g}, from which longer merges do not help; not {self.p:g}"
-            )
-        if not 0 < self.area < math.inf:
-            raise InputError(f"the area must be positive and finite, not {self.area:g}")
         if not MIN_DELTA <= self.delta < 1:
             raise InputError(f"delta must be from {MIN_DELTA:g} to below 1, not {self.delta:g}")
         if self.flip(MAX_ROUNDS) > self.delta:
@@ -48,8 +53,7 @@ class Target:
             )
 
     def flip(self, rounds: int) -> float:
-        """The probability that a merge of this length gives the wrong parity."""
-        return min(0.5, self.fit.rate(self.p, rounds, self.area))
+        return timelike_rate(self.p, self.area, rounds, self.fit)
 
     def rounds_for(self, flip: float) -> int:
         """The shortest merge that fails with at most this positive probability."""

@@ -1,0 +1,1 @@
+"""Pauli-based computation: magic states, encoded sets and the cache, on any machine."""

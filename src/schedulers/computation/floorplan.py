@@ -1,0 +1,97 @@
+"""Which patches a computation has, and where they stand."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from hardware_models import Hardware
+from hardware_models.errors import InputError
+from schedulers.layout.core import Arrangement, core, core_shapes
+from schedulers.layout.geometry import Rect, hull
+from schedulers.layout.placement import Placement
+from schedulers.layout.reserved import reserve
+from schedulers.options import ScheduleOptions
+
+PATCHES_PER_CELL = 4
+
+
+class Floorplan(NamedTuple):
+    """Patches are numbered through the core, the cache, the ports, |Y> and the ancilla."""
+
+    num_core: int
+    num_cache: int
+    """With the one spare patch that a swap writes to."""
+    num_ports: int
+    has_y: bool = True
+
+    @property
+    def ports(self) -> range:
+        return range(self.num_core + self.num_cache, self.num_slots)
+
+    @property
+    def num_slots(self) -> int:
+        """The patches that the processor knows as qubits."""
+        return self.num_core + self.num_cache + self.num_ports
+
+    @property
+    def y_patch(self) -> int | None:
+        return self.num_slots if self.has_y else None
+
+    @property
+    def ancilla(self) -> int:
+        return self.num_slots + self.has_y
+
+    @property
+    def names(self) -> list[str]:
+        sizes = {"core": self.num_core, "cache": self.num_cache, "port": self.num_ports}
+        slots = [f"{kind}{index}" for kind, size in sizes.items() for index in range(size)]
+        return [*slots, *["y"] * self.has_y, "ancilla"]
+
+    def place(self, hardware: Hardware | None, options: ScheduleOptions) -> Placement:
+        if options.pins:
+            raise InputError("patches cannot be pinned in a closed-loop run or beside a cache")
+        return reserve(self.arrangement(options), self.ancilla, hardware, options)
+
+    def arrangement(self, options: ScheduleOptions) -> Arrangement:
+        """A core of a given shape has further cells on its left, and the cache on its right."""
+        dx, dz, total = options.dx, options.dz, self.ancilla + 1
+        if options.core is None or (not self.num_cache and total <= _capacity(options.core)):
+            shape = options.core or core_shapes(total, dx, dz)[0]
+            sites, bounds = core(dx, dz, *shape)
+            return Arrangement(sites[-total:], bounds)
+        high, wide = options.core
+        num_helpers = total - self.num_core - self.num_cache
+        extra = -(-num_helpers // (PATCHES_PER_CELL * high))
+        sites, bounds = core(dx, dz, high, extra + wide)
+        # From left to right, so that the last helper, the ancilla, has a lane on its right.
+        in_columns = sorted(sites)
+        first_core = PATCHES_PER_CELL * high * extra
+        cache, bounds = _cache_rows(self.num_cache, bounds, dx, dz)
+        helpers = in_columns[first_core - num_helpers : first_core]
+        in_core = in_columns[first_core : first_core + self.num_core]
+        return Arrangement((*in_core, *cache, *helpers), bounds)
+
+
+def core_capacity(options: ScheduleOptions, num_qubits: int) -> int:
+    """How many of a program's qubits are in the core at once."""
+    return num_qubits if options.core is None else min(num_qubits, _capacity(options.core))
+
+
+def _capacity(shape: tuple[int, int]) -> int:
+    return PATCHES_PER_CELL * shape[0] * shape[1]
+
+
+def _cache_rows(count: int, beside: Rect, dx: int, dz: int) -> tuple[list[Rect], Rect]:
+    """Packed rows, back to back, with lanes at their short sides that hang from the top lane.
+
+    Gives the patches, and the bounds around them and the core.
+    """
+    per_row = (beside.height - dx) // (dx + 1)
+    patches, bounds = [], beside
+    for index in range(count):
+        row, place = divmod(index, per_row)
+        x = beside.right + 1 + row * (dz + 1) + row // 2 * (dx + 1)
+        patches.append(Rect(x, (place + 1) * (dx + 1), dz, dx))
+        lane_on_right = row % 2 * (dx + 1)
+        bounds = hull([bounds, Rect(x, 0, dz + lane_on_right, dx)])
+    return patches, bounds

@@ -1,0 +1,44 @@
+"""The Clifford corrections that follow the teleportation of a magic gate.
+
+For each of the gate's qubits, with Z there standing as the Pauli P, the gadget measures P times Z
+on a port, and then X on the port. An X outcome of 1 calls for P, which is a Pauli frame update.
+The first outcomes decide the corrections below, so the controller has to wait for them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+
+import stim
+
+from schedulers.computation.program import Clifford, MagicKind
+
+
+def corrections(
+    kind: MagicKind, paulis: Sequence[stim.PauliString], outcomes: Sequence[bool]
+) -> Iterator[Clifford]:
+    if kind != "CCZ":
+        # |T> gives T on outcome 0 and its inverse on outcome 1.
+        if outcomes[0] == (kind == "T"):
+            yield quarter_turn(paulis[0] if kind == "T" else -paulis[0])
+        return
+    # The state gives the phase (x0 + a0)(x1 + a1)(x2 + a2), of which only x0 x1 x2 is wanted.
+    for own, first, second in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
+        if outcomes[own]:
+            controlled_z = paulis[first], paulis[second], -paulis[first] * paulis[second]
+            yield from map(quarter_turn, controlled_z)
+        if outcomes[first] and outcomes[second]:
+            yield from [quarter_turn(paulis[own])] * 2
+
+
+def quarter_turn(pauli: stim.PauliString) -> Clifford:
+    """The gate that is S when `pauli` is Z, and its inverse when that is -Z."""
+    return Clifford(_turn_about(str(pauli).replace("_", "")), tuple(pauli.pauli_indices()))
+
+
+@lru_cache(maxsize=4096)
+def _turn_about(dense: str) -> stim.Tableau:
+    rotation = stim.Circuit()
+    rotation.append("SPP", stim.target_combined_paulis(stim.PauliString(dense)))
+    return rotation.to_tableau()

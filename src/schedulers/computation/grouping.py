@@ -1,0 +1,128 @@
+"""Gathers magic gates and measurements into parallelizable sets.
+
+A rotation about P followed by a Clifford gate U is U followed by a rotation about U P U†, and
+likewise for a measurement. So a set stays open across Clifford gates, until a Pauli arrives that
+anticommutes with one of its own.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import stim
+
+from schedulers.computation.program import (
+    Branch,
+    Clifford,
+    Feedback,
+    Magic,
+    Measure,
+    Member,
+    Operation,
+    ParallelSet,
+    Reset,
+    While,
+    qubits_of,
+)
+
+
+@dataclass(frozen=True)
+class Grouping:
+    num_qubits: int
+    max_measurements: int
+    """A set grows no larger, though a CCZ's three measurements always stay together."""
+    max_qubits: int
+    """A set closes before it and the gates that it passes touch more qubits than this."""
+    reorder: bool
+    """Whether operations on different qubits may change places to make fewer sets."""
+
+    def group(self, operations: Iterable[Operation]) -> tuple[Operation, ...]:
+        """The same computation, with every `Magic` and `Measure` inside a `ParallelSet`."""
+        nested = [self._with_grouped_bodies(operation) for operation in operations]
+        orders = [nested, _by_depth(nested)] if self.reorder else [nested]
+        return min((tuple(self._in_order(order)) for order in orders), key=len)
+
+    def _with_grouped_bodies(self, operation: Operation) -> Operation:
+        match operation:
+            case Branch(condition, body, otherwise):
+                return Branch(condition, self.group(body), self.group(otherwise))
+            case While(condition, body):
+                return While(condition, self.group(body))
+        return operation
+
+    def _in_order(self, operations: Iterable[Operation]) -> Iterator[Operation]:
+        members: list[Member] = []
+        touched: set[int] = set()
+        for operation in operations:
+            qubits = qubits_of(operation)
+            joining = self._member(operation) if isinstance(operation, Magic | Measure) else None
+            if members and not (
+                len(touched) + len(set(qubits) - touched) <= self.max_qubits
+                and (self._admits(members, joining) if joining else _can_pass(members, operation))
+            ):
+                yield ParallelSet(tuple(members))
+                members, touched = [], set()
+            if joining:
+                members.append(joining)
+            else:
+                yield operation
+                if isinstance(operation, Clifford) and not touched.isdisjoint(qubits):
+                    members = [_after(member, operation) for member in members]
+            if members:
+                touched.update(qubits)
+        if members:
+            yield ParallelSet(tuple(members))
+
+    def _member(self, source: Magic | Measure) -> Member:
+        if isinstance(source, Magic):
+            return Member(source, tuple(self._product("Z", (qubit,)) for qubit in source.qubits))
+        product = self._product(source.paulis, source.qubits)
+        return Member(source, (-product if source.inverted else product,))
+
+    def _product(self, paulis: str, qubits: tuple[int, ...]) -> stim.PauliString:
+        product = stim.PauliString(self.num_qubits)
+        for qubit, pauli in zip(qubits, paulis, strict=True):
+            product[qubit] = pauli
+        return product
+
+    def _admits(self, members: list[Member], joining: Member) -> bool:
+        paulis = [pauli for member in members for pauli in member.paulis]
+        return len(paulis) + len(joining.paulis) <= self.max_measurements and all(
+            old.commutes(new) for old in paulis for new in joining.paulis
+        )
+
+
+def _can_pass(members: list[Member], operation: Operation) -> bool:
+    """Whether the open set can move to after this operation."""
+    if not isinstance(operation, Reset | Feedback):
+        return isinstance(operation, Clifford)
+    bits = {member.source.bit for member in members if isinstance(member.source, Measure)}
+    if isinstance(operation, Feedback) and operation.bit in bits:
+        return False
+    return not any(pauli[operation.qubit] for member in members for pauli in member.paulis)
+
+
+def _after(member: Member, clifford: Clifford) -> Member:
+    tableau, qubits = clifford.tableau, clifford.qubits
+    return Member(member.source, tuple(pauli.after(tableau, qubits) for pauli in member.paulis))
+
+
+def _by_depth(operations: list[Operation]) -> list[Operation]:
+    """Each operation as early as its qubits and bit allow, counted in layers of sets."""
+    depths: defaultdict[int, int] = defaultdict(int)
+    floor = deepest = 0
+    keys = []
+    for operation in operations:
+        wires = list(qubits_of(operation))
+        if isinstance(operation, Measure | Feedback):
+            wires.append(~operation.bit)
+        if not wires:  # Nothing moves across a branch, a loop or idle rounds.
+            floor = deepest = deepest + 1
+        depth = max([floor, *(depths[wire] for wire in wires)])
+        in_set = isinstance(operation, Magic | Measure)
+        keys.append((depth, in_set))
+        depths.update(dict.fromkeys(wires, depth + in_set))
+        deepest = max(deepest, depth)
+    return [operations[index] for index in sorted(range(len(keys)), key=keys.__getitem__)]

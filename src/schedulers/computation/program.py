@@ -1,0 +1,146 @@
+"""A Clifford+T+Toffoli program with classical control."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import stim
+
+MAX_OPERATIONS = 2_000_000
+
+PAULI_GATES = ("X", "Y", "Z")
+
+MagicKind = Literal["T", "T_DAG", "CCZ"]
+
+
+class Clifford(NamedTuple):
+    """One unitary gate, by Stim's name or as a tableau."""
+
+    gate: str | stim.Tableau
+    qubits: tuple[int, ...]
+
+    @property
+    def tableau(self) -> stim.Tableau:
+        return stim.Tableau.from_named_gate(self.gate) if isinstance(self.gate, str) else self.gate
+
+
+class Magic(NamedTuple):
+    """A gate that consumes a magic state, which has as many qubits as the gate."""
+
+    kind: MagicKind
+    qubits: tuple[int, ...]
+
+
+class Measure(NamedTuple):
+    """Measure a Pauli product, with a letter of `paulis` for each qubit, into a classical bit."""
+
+    paulis: str
+    qubits: tuple[int, ...]
+    bit: int
+    inverted: bool = False
+
+
+class Reset(NamedTuple):
+    basis: str
+    qubit: int
+
+
+class Feedback(NamedTuple):
+    """A Pauli gate if a bit is 1. It goes into the Pauli frame, so nothing waits for the bit."""
+
+    pauli: str
+    qubit: int
+    bit: int
+
+
+class Idle(NamedTuple):
+    rounds: int
+
+
+class Member(NamedTuple):
+    """A magic gate or a measurement, moved past later Clifford gates into a parallelizable set."""
+
+    source: Magic | Measure
+    paulis: tuple[stim.PauliString, ...]
+    """What the measured product, or Z on each of the gate's qubits, has become on the way."""
+
+
+class ParallelSet(NamedTuple):
+    """Members whose Paulis all commute, so that their corrections can wait until the end."""
+
+    members: tuple[Member, ...]
+
+
+class Condition(NamedTuple):
+    bits: tuple[int, ...]
+    holds: Callable[[Mapping[int, bool]], bool]
+    """Takes the value of each of `bits`."""
+
+
+class Branch(NamedTuple):
+    condition: Condition
+    body: tuple[Operation, ...]
+    otherwise: tuple[Operation, ...] = ()
+
+
+class While(NamedTuple):
+    condition: Condition
+    body: tuple[Operation, ...]
+
+
+Operation = Clifford | Magic | Measure | Reset | Feedback | Idle | ParallelSet | Branch | While
+
+
+@dataclass(frozen=True)
+class Computation:
+    """Qubits start in |0> and bits at 0. The result of a run is the bits, bit 0 first."""
+
+    num_qubits: int
+    num_bits: int
+    operations: tuple[Operation, ...]
+    approximated_rotations: int = 0
+
+
+def walk(operations: Iterable[Operation]) -> Iterator[Operation]:
+    """Every operation in the order written, with those of both arms and of loop bodies."""
+    for operation in operations:
+        yield operation
+        if isinstance(operation, Branch | While):
+            yield from walk(operation.body)
+        if isinstance(operation, Branch):
+            yield from walk(operation.otherwise)
+
+
+def qubits_of(operation: Operation) -> tuple[int, ...]:
+    """The qubits that an operation itself acts on, leaving out its bodies."""
+    if isinstance(operation, Clifford | Magic | Measure):
+        return operation.qubits
+    if isinstance(operation, ParallelSet):
+        paulis = (pauli for member in operation.members for pauli in member.paulis)
+        return tuple(sorted({qubit for pauli in paulis for qubit in pauli.pauli_indices()}))
+    return (operation.qubit,) if isinstance(operation, Reset | Feedback) else ()
+
+
+def needing_core(operation: Operation) -> set[int]:
+    """The qubits that may not be in the cache, which offers only X in products and no frame."""
+    match operation:
+        case Clifford(gate, qubits) if gate not in PAULI_GATES:
+            return set(qubits)
+        case Magic(_, qubits):
+            return set(qubits)
+        case Reset("Y", qubit):
+            return {qubit}
+        case Measure(paulis, qubits) if paulis != "Z":
+            return {qubit for qubit, pauli in zip(qubits, paulis, strict=True) if pauli != "X"}
+        case ParallelSet(members):
+            return {qubit for member in members for qubit in _needed_by_member(member)}
+    return set()
+
+
+def _needed_by_member(member: Member) -> list[int]:
+    if isinstance(member.source, Magic):
+        return [qubit for pauli in member.paulis for qubit in pauli.pauli_indices()]
+    (pauli,) = member.paulis
+    return list(pauli.pauli_indices("Y" if pauli.weight == 1 else "YZ"))

@@ -1,0 +1,19 @@
+"""The closed loop, in which decoded results choose the next operation."""
+
+from schedulers.tels.policy import TelsOptions
+from surgery_runtime.control.device import Device
+from surgery_runtime.control.loop import run_closed_loop
+from surgery_runtime.control.options import ControlOptions
+from surgery_runtime.control.report import LoopRun
+from surgery_runtime.control.stim_device import StimDevice
+from surgery_runtime.control.supply import MagicSupply
+
+__all__ = [
+    "ControlOptions",
+    "Device",
+    "LoopRun",
+    "MagicSupply",
+    "StimDevice",
+    "TelsOptions",
+    "run_closed_loop",
+]

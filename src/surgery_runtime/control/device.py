@@ -1,0 +1,46 @@
+"""What the control loop asks of a chip's controller, and how a lab adds its own."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+from numpy.typing import ArrayLike
+
+from hardware_models import Hardware, InputError
+from hardware_models.files import suggest
+from hardware_models.plugins import find_plugins, load_plugin
+from schedulers.schedule.round import Round
+from surgery_runtime.control.stim_device import StimDevice
+
+DEVICE_GROUP = "surgery_runtime.devices"
+
+
+class Device(Protocol):
+    """Runs rounds of timed gates. It needs to know nothing of patches, frames or decoding."""
+
+    def start_shot(self) -> None:
+        """Put every qubit in |0>."""
+
+    def run(self, rounds: Sequence[Round]) -> ArrayLike:
+        """Run the rounds in order, and give their measurements in one flat array of bits.
+
+        The same `Round` objects come back again and again, so compile each once.
+        """
+
+
+DeviceFactory = Callable[[Hardware, int], Device]
+"""Makes a device from the chip's description and a seed, which only a simulator has use for."""
+
+
+def find_device(name: str) -> DeviceFactory:
+    """The built-in `stim`, or an entry point of the group `surgery_runtime.devices`."""
+    if name.lower() == "stim":
+        return StimDevice
+    factory: DeviceFactory | None = load_plugin(DEVICE_GROUP, name)
+    if factory is None:
+        known = ["stim", *find_plugins(DEVICE_GROUP)]
+        raise InputError(
+            f"there is no device {name!r}{suggest(name, known)}; installed: {', '.join(known)}"
+        )
+    return factory

@@ -1,0 +1,1 @@
+"""Turns OpenQASM and Qiskit circuits into Clifford+T+Toffoli programs."""

@@ -1,0 +1,135 @@
+"""The controller of a device that runs rounds: it schedules, runs, decodes, and idles meanwhile."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+from random import Random
+
+import numpy as np
+
+from hardware_models import Hardware, InputError
+from schedulers.builder import ScheduleBuilder
+from schedulers.computation.controller import Tally
+from schedulers.layout.placement import Placement
+from schedulers.logical.machine import Product
+from schedulers.logical.processor import Processor
+from schedulers.rounds.library import RoundLibrary
+from schedulers.schedule.round import Round
+from schedulers.schedule.step import Run
+from surgery_runtime.control.device import Device
+from surgery_runtime.control.supply import MagicSupply
+from surgery_runtime.decoding.corrections import Correction
+from surgery_runtime.decoding.live import LiveDecoder
+
+MOST_ROUNDS_A_CALL = 256
+
+
+class _CountingBuilder(ScheduleBuilder):
+    merges = 0
+
+    def merge(self, product: Product, into: int, rounds: int | None = None) -> None:
+        self.merges += 1
+        super().merge(product, into, rounds)
+
+
+class PhysicalController:
+    """Rounds, and the decoder's graph pieces, are built once and kept from shot to shot."""
+
+    def __init__(
+        self,
+        placement: Placement,
+        hardware: Hardware,
+        patch_names: Sequence[str],
+        device: Device,
+        supply: MagicSupply,
+        random: Random,
+        correlated: bool = False,
+    ) -> None:
+        self._placement = placement
+        self._library = RoundLibrary(placement)
+        self._decoder = LiveDecoder(hardware, placement.options, patch_names, correlated)
+        self._device = device
+        self._supply = supply
+        self._random = random
+
+    def start_shot(self) -> None:
+        self.machine = _CountingBuilder(self._placement, self._library)
+        self.tally = Tally()
+        self._results: list[bool] = []
+        self._stand_in_outcome = self.machine.new_register()
+        self._decoder.reset()
+        self._device.start_shot()
+
+    @property
+    def merges(self) -> int:
+        return self.machine.merges
+
+    def results(self, count: int) -> Sequence[bool]:
+        if len(self._results) < count:
+            self._catch_up()
+        while len(self._results) < count:
+            self._idle(1, "reaction_rounds")
+        return self._results
+
+    def deliver(self, processor: Processor, ports: Sequence[int]) -> None:
+        """Puts |Y> on each port in place of the magic state, by measuring Y there.
+
+        Under |+>, which would cost nothing, a wrong parity in the gadget would do no harm. Under
+        |Y> it leaves a Z error, so the stand-in shows every fault that would spoil a real gate.
+        A factory does this work off the clock, so its rounds and merges are counted apart.
+        """
+        self._catch_up()
+        wait = self._supply.rounds_to_wait(self.tally["magic_states"], self.tally["rounds"])
+        self._idle(wait, "magic_wait_rounds")
+        self.tally["magic_states"] += 1
+        merges, outcome = self.machine.merges, self._stand_in_outcome
+        for port in ports:
+            self.machine.prepare(port, "X")
+            self.machine.update(outcome, ())
+            processor.measure(processor.single(port, "Y"), outcome)
+            processor.apply_pauli(processor.single(port, "Z"), outcome)
+        self._supply.add_errors(processor, ports, self._random)
+        self.machine.merges = merges
+        self.tally["stand_in_rounds"] += self._run_scheduled()[0]
+
+    def finish_shot(self) -> None:
+        self._catch_up()
+        self._note(self._decoder.finish())
+        self.tally["merges"] = self.merges
+
+    def _idle(self, rounds: int, reason: str) -> None:
+        self.machine.idle(rounds)
+        self.tally[reason] += rounds
+        self._catch_up()
+
+    def _catch_up(self) -> None:
+        rounds, duration_ns = self._run_scheduled()
+        self.tally.update(rounds=rounds, duration_ns=round(duration_ns))
+
+    def _run_scheduled(self) -> tuple[int, float]:
+        """Has the device run all that is scheduled. Gives the rounds and nanoseconds taken."""
+        items = self.machine.take()
+        self._note(self._decoder.append(items))
+        runs = [item for item in items if isinstance(item, Run)]
+        for rounds in _batches(runs):
+            bits = np.asarray(self._device.run(rounds))
+            expected = sum(round_.num_measurements for round_ in rounds)
+            if bits.shape != (expected,):
+                raise InputError(
+                    f"the device gave an array of shape {bits.shape} for {expected} measurements"
+                )
+            self._note(self._decoder.push(bits))
+        return (
+            sum(run.repeat for run in runs),
+            sum(run.repeat * run.step.round.duration_ns for run in runs),
+        )
+
+    def _note(self, corrections: Iterable[Correction]) -> None:
+        self._results += (bool(correction.corrected) for correction in corrections)
+
+
+def _batches(runs: Iterable[Run]) -> Iterator[list[Round]]:
+    rounds = (run.step.round for run in runs for _ in range(run.repeat))
+    while batch := list(islice(rounds, MOST_ROUNDS_A_CALL)):
+        yield batch

@@ -1,0 +1,45 @@
+"""Programs for the control loop, in any of their languages."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import stim
+
+from hardware_models import InputError
+from hardware_models.files import read_text, source_name
+from schedulers.computation.from_stim import from_stim
+from schedulers.computation.program import Computation
+from schedulers.logical.program import MAX_PROGRAM_BYTES, check_program, parse_program
+from surgery_runtime.control.frontend.qasm import is_qasm, parse_qasm
+
+DEFAULT_PRECISION = 1e-4
+PRECISION_RANGE = (1e-12, 0.1)
+
+
+def read_any_program(path: str | Path) -> Any:
+    """The `stim.Circuit` or, for OpenQASM, the `QuantumCircuit` in a file."""
+    text = read_text(path, MAX_PROGRAM_BYTES)
+    return _parse(text, source_name(path), Path(path).parent)
+
+
+def as_computation(program: Any, precision: float = DEFAULT_PRECISION) -> Computation:
+    """From a `QuantumCircuit`, a `stim.Circuit`, or text in OpenQASM or Stim's language."""
+    finest, coarsest = PRECISION_RANGE
+    if not finest <= precision <= coarsest:
+        raise InputError(
+            f"the precision must be from {finest:g} to {coarsest:g}, not {precision:g}"
+        )
+    if isinstance(program, str):
+        program = _parse(program, "the program", None)
+    if isinstance(program, stim.Circuit):
+        check_program(program)
+        return from_stim(program)
+    from surgery_runtime.control.frontend.circuit import lower_circuit
+
+    return lower_circuit(program, precision)
+
+
+def _parse(text: str, source: str, folder: Path | None) -> Any:
+    return parse_qasm(text, source, folder) if is_qasm(text) else parse_program(text, source)

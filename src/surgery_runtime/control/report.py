@@ -1,0 +1,109 @@
+"""What a closed-loop run found and spent."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+from schedulers.computation.controller import Tally
+from schedulers.computation.plan import ExecutionPlan
+from surgery_runtime.control.options import ControlOptions
+from surgery_runtime.simulation.statistics import FailureRate
+
+MOST_LISTED_OUTCOMES = 16
+MOST_COUNTED_OUTCOMES = 1 << 16
+
+STAND_IN = (
+    "magic states were replaced by the stabilizer stand-in |Y>, which takes the same adaptive "
+    "path: the results are not the program's, and failures are judged against the stand-in. "
+    "The logical level gives the program's results"
+)
+NOTHING_CHECKED = "no result was deterministic, so no shot can be called right or wrong"
+UNJUDGED = "shots with real magic states are not judged; compare their distribution"
+
+
+@dataclass
+class LoopRun:
+    """What `ClosedLoop.run` found."""
+
+    plan: ExecutionPlan
+    control: ControlOptions
+    setting: dict[str, Any]
+    seed: int
+    shots: int = 0
+    counts: Counter[str] = field(default_factory=Counter)
+    """Shots by their results, bit 0 first. Only the first 65,536 distinct ones are counted."""
+    tally: Tally = field(default_factory=Tally)
+    """Totals over all shots."""
+
+    @property
+    def failures(self) -> FailureRate | None:
+        """Shots with a result that is impossible without noise. None if nothing was checked."""
+        if not self.tally["checked_results"]:
+            return None
+        return FailureRate(self.tally["failures"], self.shots)
+
+    def add(self, results: list[bool], tally: Tally) -> None:
+        self.shots += 1
+        self.tally.update(tally)
+        line = "".join("01"[bit] for bit in results)
+        if line in self.counts or len(self.counts) < MOST_COUNTED_OUTCOMES:
+            self.counts[line] += 1
+
+    def report(self) -> dict[str, Any]:
+        """What `surgery run` prints. Costs are means over the shots."""
+        computation, floorplan = self.plan.computation, self.plan.floorplan
+        report = {
+            "level": self.control.level,
+            **self.setting,
+            "logical_qubits": computation.num_qubits,
+            "patches": len(floorplan.names),
+            "cache_patches": floorplan.num_cache,
+            "ports": floorplan.num_ports,
+            "shots": self.shots,
+            "seed": self.seed,
+        }
+        if computation.approximated_rotations:
+            report["approximated_rotations"] = computation.approximated_rotations
+            report["precision"] = self.control.precision
+        report |= {name: self.tally[name] / self.shots for name in self._costs()}
+        unknown = dict.fromkeys(FailureRate(0, 0).report("corrected"))
+        report |= self.failures.report("corrected") if self.failures else unknown
+        report["stand_in"] = self.control.level == "physical" and floorplan.num_ports > 0
+        if notes := self._notes():
+            report["note"] = "; ".join(notes)
+        if self.plan.tels and self.plan.tels.chosen:
+            report["tels_codes"] = [
+                encoding.report() for _, encoding in sorted(self.plan.tels.chosen.items())
+            ]
+        report["outcomes"] = [
+            {"results": line, "shots": count}
+            for line, count in self.counts.most_common(MOST_LISTED_OUTCOMES)
+        ]
+        return report
+
+    def _costs(self) -> list[str]:
+        physical, floorplan = self.control.level == "physical", self.plan.floorplan
+        names = ["rounds", "merges", "adaptive_steps"]
+        names += ["duration_ns", "reaction_rounds"] if physical else ["timelike_errors"]
+        if floorplan.num_ports:
+            names += ["t_gates", "toffoli_gates", "magic_wait_rounds"]
+            names += ["stand_in_rounds"] * physical
+        if floorplan.num_cache:
+            names += ["cache_swaps", "cache_swap_merges"]
+        if self.plan.tels:
+            kinds = ["sets", "paulis", "products", "merges", "detections", "remeasured_sets"]
+            kinds += ["corrected_outcomes", "products_gaining_y", "extra_rounds_for_y"]
+            names += [f"tels_{kind}" for kind in kinds]
+        return [*names, "checked_results"]
+
+    def _notes(self) -> list[str]:
+        has_magic = self.plan.floorplan.num_ports > 0
+        if has_magic and self.control.level == "logical":
+            notes = [UNJUDGED]
+        else:
+            notes = [STAND_IN] * has_magic + [NOTHING_CHECKED] * (self.failures is None)
+        if self.plan.tels and not self.tally["tels_sets"]:
+            notes.append("no set had two or more merges, so TELS had nothing to encode")
+        return notes

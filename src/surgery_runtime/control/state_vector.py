@@ -1,0 +1,187 @@
+"""The device at the logical level: each patch is one qubit of a state vector."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from random import Random
+
+import numpy as np
+from numpy.typing import NDArray
+
+from schedulers.logical.machine import Product
+from schedulers.schedule.registers import (
+    ONE,
+    RESULT,
+    first_free_register,
+    flip_register,
+    frame_register,
+)
+
+MAX_QUBITS = 24
+"""The most patches that may be entangled at once. Their amplitudes take 256 MB."""
+
+Amplitudes = NDArray[np.complex128]
+
+_HALF = math.sqrt(0.5)
+_EIGENSTATES: dict[tuple[str, bool], Amplitudes] = {
+    ("Z", False): np.array([1, 0], complex),
+    ("Z", True): np.array([0, 1], complex),
+    ("X", False): np.array([_HALF, _HALF], complex),
+    ("X", True): np.array([_HALF, -_HALF], complex),
+    ("Y", False): np.array([_HALF, 1j * _HALF], complex),
+}
+_MAGIC_STATES: dict[int, Amplitudes] = {
+    1: np.array([1, cmath.exp(0.25j * math.pi)]) * _HALF,
+    3: np.array([1, 1, 1, 1, 1, 1, 1, -1], complex) * _HALF**3,
+}
+_MOST_CACHED_QUBITS = 13
+
+
+class StateVectorDevice:
+    """A `Machine` whose only noise is timelike: a merge's parity can come out wrong.
+
+    A patch joins the state vector when a merge first touches it, and leaves when it is read out.
+    """
+
+    def __init__(
+        self, num_patches: int, dm: int, timelike: Callable[[int], float], random: Random
+    ) -> None:
+        """`timelike` gives the probability of a wrong parity from a merge's rounds."""
+        self._dm = dm
+        self._random = random
+        self._timelike = timelike
+        self._amplitudes: Amplitudes = np.ones(1, complex)
+        self._joined: list[int] = []
+        """The patch behind each bit of an index, lowest first."""
+        self._apart = dict.fromkeys(range(num_patches), _EIGENSTATES["Z", False])
+        self._registers = [False] * first_free_register(num_patches)
+        self._registers[ONE] = True
+        self.results: list[bool] = []
+        self.merges = self.timelike_errors = 0
+        self.rounds = 0
+        """As the paper counts them: one more than its own for a merge, and none for a readout."""
+
+    def prepare(self, patch: int, basis: str) -> None:
+        self._discard(patch)
+        self._apart[patch] = _EIGENSTATES[basis, False]
+
+    def prepare_magic(self, ports: Sequence[int]) -> None:
+        """Put T|+> on one patch, or CCZ|+++> on three."""
+        for port in ports:
+            self._discard(port)
+            del self._apart[port]
+        self._join(ports, _MAGIC_STATES[len(ports)])
+
+    def can_merge(self, product: Product) -> bool:
+        """No, so that mixed products take the twist-free protocol, as on a chip with one seam."""
+        return False
+
+    def merge(self, product: Product, into: int, rounds: int | None = None) -> None:
+        rounds = rounds or self._dm
+        self.merges += 1
+        self.rounds += rounds + 1
+        masks = {"X": 0, "Z": 0}
+        flipped = self._random.random() < self._timelike(rounds)
+        self.timelike_errors += flipped
+        for patch, pauli in product.items():
+            if patch in self._apart:
+                self._join([patch], self._apart.pop(patch))
+            masks[pauli] |= 1 << self._joined.index(patch)
+            flipped ^= self._registers[flip_register(patch, pauli)]
+        image = _apply_pauli(self._amplitudes, masks["X"], masks["Z"])
+        expectation = _overlap(self._amplitudes, image)
+        outcome = self._random.random() < (1 - expectation) / 2
+        if outcome:
+            image -= self._amplitudes
+        else:
+            image += self._amplitudes
+        self._amplitudes = _normalised(image)
+        self._registers[into] ^= outcome ^ flipped
+
+    def read_out(self, patch: int, basis: str, into: int) -> None:
+        outcome = self._collapse(patch, basis)
+        self._registers[into] ^= outcome ^ self._registers[flip_register(patch, basis)]
+
+    def idle(self, rounds: int) -> None:
+        self.rounds += rounds
+
+    def new_register(self) -> int:
+        self._registers.append(False)
+        return len(self._registers) - 1
+
+    def update(self, target: int, sources: tuple[int, ...]) -> None:
+        value = False
+        for source in sources:
+            value ^= self._registers[source]
+        if target == RESULT:
+            self.results.append(value)
+        else:
+            self._registers[target] = value
+
+    def amplitudes(self) -> Amplitudes:
+        """The state of all patches with their Pauli frames applied. Patch i is bit i of an index."""
+        order, state = list(self._joined), self._amplitudes
+        for patch, alone in self._apart.items():
+            order, state = [*order, patch], np.kron(alone, state)
+        state = state.reshape((2,) * len(order)).T.transpose(np.argsort(order)).T.ravel()
+        x, z = (sum(self._registers[frame_register(i, p)] << i for i in order) for p in "XZ")
+        return _apply_pauli(state, x, z)
+
+    def _join(self, patches: Sequence[int], state: Amplitudes) -> None:
+        self._amplitudes = np.multiply.outer(state, self._amplitudes).ravel()
+        self._joined += patches
+
+    def _discard(self, patch: int) -> None:
+        if patch not in self._apart:
+            self._collapse(patch, "Z")
+        for pauli in "XZ":
+            self._registers[frame_register(patch, pauli)] = False
+
+    def _collapse(self, patch: int, basis: str) -> bool:
+        """Measure one patch, which leaves it apart from the others."""
+        apart = patch in self._apart
+        if apart:
+            halves = self._apart[patch].reshape(1, 2, 1)
+        else:
+            halves = self._amplitudes.reshape(-1, 2, 1 << self._joined.index(patch))
+        zero, one = halves[:, 0].flatten(), halves[:, 1].flatten()
+        if basis == "X":
+            zero, one = zero + one, zero - one
+        chance_of_one = _overlap(one, one) / (2 if basis == "X" else 1)
+        outcome = self._random.random() < chance_of_one
+        if not apart:
+            self._amplitudes = _normalised(one if outcome else zero)
+            self._joined.remove(patch)
+        self._apart[patch] = _EIGENSTATES[basis, outcome]
+        return outcome
+
+
+def _overlap(a: Amplitudes, b: Amplitudes) -> float:
+    """The real part of <a|b>. BLAS would start threads, which on a busy machine costs far more."""
+    return float(np.einsum("i,i", a.view(np.float64), b.view(np.float64)))
+
+
+def _normalised(amplitudes: Amplitudes) -> Amplitudes:
+    amplitudes *= 1 / math.sqrt(_overlap(amplitudes, amplitudes))
+    return amplitudes
+
+
+def _apply_pauli(amplitudes: Amplitudes, x_mask: int, z_mask: int) -> Amplitudes:
+    size = len(amplitudes)
+    tables = _cached_pauli_tables if size <= 1 << _MOST_CACHED_QUBITS else _pauli_tables
+    sources, signs = tables(size, x_mask, z_mask)
+    image = amplitudes.take(sources)
+    if z_mask:
+        image *= signs
+    return image
+
+
+def _pauli_tables(size: int, x_mask: int, z_mask: int) -> tuple[NDArray[np.intp], NDArray[np.int8]]:
+    sources = np.arange(size) ^ x_mask
+    return sources, 1 - 2 * (np.bitwise_count(sources & z_mask) & 1).astype(np.int8)
+
+
+_cached_pauli_tables = lru_cache(maxsize=512)(_pauli_tables)

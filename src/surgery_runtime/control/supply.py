@@ -1,0 +1,42 @@
+"""The stream of magic states that reaches the ports."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from random import Random
+
+from hardware_models import InputError
+from schedulers.logical.processor import Processor
+
+MIN_RATE = 1e-4
+
+
+@dataclass(frozen=True)
+class MagicSupply:
+    """Factories start with the shot, and states that are ready early wait without noise."""
+
+    rate: float = math.inf
+    """States a round, a T state and a CCZ state counting alike."""
+    error: float = 0.0
+    """The probability that a state has Z errors, the only kind that twirling leaves."""
+
+    def __post_init__(self) -> None:
+        if not self.rate >= MIN_RATE:
+            raise InputError(
+                f"the magic-state rate must be at least {MIN_RATE:g} a round, not {self.rate:g}"
+            )
+        if not 0 <= self.error <= 1:
+            raise InputError(f"the magic-state error must be from 0 to 1, not {self.error:g}")
+
+    def rounds_to_wait(self, delivered: int, now: int) -> int:
+        """For the next state, when `delivered` have been taken and `now` rounds have passed."""
+        return max(0, math.ceil((delivered + 1) / self.rate) - now)
+
+    def add_errors(self, processor: Processor, ports: Sequence[int], random: Random) -> None:
+        if random.random() < self.error:
+            pattern = random.randrange(1, 1 << len(ports))
+            for index, port in enumerate(ports):
+                if pattern >> index & 1:
+                    processor.apply_pauli(processor.single(port, "Z"))
