@@ -1,0 +1,194 @@
+"""The tuned decoder: bits in, checkpoints out."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hardware_models.errors import InputError
+from surgery_runtime.decoding.engine.kernel.stream import (
+    BEYOND_PLAN,
+    DETECTIONS,
+    FINISH,
+    FINISHED,
+    INCOMPLETE,
+    MEASUREMENTS,
+    RESET,
+    WRONG_MODE,
+)
+from surgery_runtime.decoding.engine.lane import NO_BITS, Lane
+from surgery_runtime.decoding.engine.parallel import count_shares, decode_shots, push_in_parallel
+from surgery_runtime.decoding.engine.plan import Plan
+from surgery_runtime.decoding.layer import Checkpoint, LayerRun
+
+_UNITS = {MEASUREMENTS: "measurements", DETECTIONS: "detection events"}
+
+
+class Engine:
+    """Decodes a plan of layers by exact matching in sliding windows.
+
+    A layer's correction is committed once `lookahead` later layers have been seen. Results depend
+    neither on how the bits are cut into pushes nor on `threads`. Without `keep_plan`, runs are
+    forgotten once decoded, so a plan can be extended for ever. One engine serves one caller at a
+    time.
+    """
+
+    def __init__(
+        self,
+        num_registers: int,
+        *,
+        lookahead: int,
+        correlated: bool = False,
+        keep_plan: bool = True,
+        threads: int = 1,
+    ) -> None:
+        if threads < 1:
+            raise InputError(f"threads must be at least 1, not {threads}")
+        if lookahead < 0:
+            raise InputError(f"lookahead must be at least 0, not {lookahead}")
+        self._plan = Plan(int(num_registers), int(lookahead), bool(correlated))
+        self._keep_plan = keep_plan
+        self._threads = threads
+        self._lane = Lane(self._plan)
+        self._spare_lanes: list[Lane] = []
+        self._call, self._address = self._lane.call, self._lane.address
+        self._early_bits: deque[NDArray[np.bool_]] = deque()
+        self.reset()
+
+    @property
+    def unexplained(self) -> int:
+        """The detection events of this shot, or of the last batch, that no edges can explain."""
+        in_batch = self._unexplained_in_batch
+        return self._lane.progress.unexplained if in_batch is None else in_batch
+
+    def extend(self, runs: Sequence[LayerRun], *, last: bool = False) -> Sequence[Checkpoint]:
+        """Appends to the plan, and decodes the bits that were waiting for these layers."""
+        plan, lane = self._plan, self._lane
+        if plan.closed:
+            raise InputError("the plan is closed and cannot be extended")
+        moved = plan.extend(runs, lane.oldest_record())
+        if moved:
+            lane.slots["stencil"] = [moved.get(old, 0) for old in lane.slots["stencil"].tolist()]
+        plan.closed = last
+        # A layer in the window needs its segment's tables, so those outlive the segment's bits.
+        used = lane.progress.segment - len(lane.slots)
+        if not self._keep_plan and 2 * used > len(plan):
+            plan.drop(used)
+            lane.progress.segment -= used
+        lane.follow_plan()
+        mode = lane.progress.mode
+        if mode not in _UNITS:
+            return ()
+        early, self._early_bits = self._early_bits, deque()
+        found = list(self._push(mode, NO_BITS))
+        while early and not self._early_bits:
+            found += self._push(mode, early.popleft())
+        early.extendleft(self._early_bits)
+        self._early_bits = early
+        return found
+
+    def push(self, bits: ArrayLike) -> Sequence[Checkpoint]:
+        """Takes the next measurements, and returns the checkpoints that became final."""
+        if self._threads > 1:
+            return self._push(MEASUREMENTS, _as_bits(bits, 1))
+        try:
+            status = self._call(self._address, MEASUREMENTS, bits)
+        except TypeError:
+            return self._push(MEASUREMENTS, _as_bits(bits, 1))
+        return self._collect(status, MEASUREMENTS, bits) if status else ()  # type: ignore[arg-type]
+
+    def push_detections(self, events: ArrayLike) -> Sequence[Checkpoint]:
+        """As `push`, for detection events. Raw values are then 0."""
+        return self._push(DETECTIONS, _as_bits(events, 1))
+
+    def finish(self) -> Sequence[Checkpoint]:
+        """The remaining checkpoints, and one more for the layers after the last."""
+        if self._early_bits:
+            raise InputError(f"{sum(map(len, self._early_bits))} bits lie beyond the last layer")
+        return self._collect(self._call(self._address, FINISH, NO_BITS), FINISH, NO_BITS)
+
+    def reset(self) -> None:
+        """Starts the next shot: of the same plan, or without `keep_plan` of an empty one."""
+        self._call(self._address, RESET, NO_BITS)
+        self._early_bits.clear()
+        self._unexplained_in_batch: int | None = None
+        if not self._keep_plan:
+            self._plan.clear()
+            self._lane.follow_plan()
+
+    def decode_batch(
+        self, shots: ArrayLike, *, detections: bool = False
+    ) -> tuple[NDArray[np.uint64], NDArray[np.uint64]]:
+        """Raw values and flips of whole shots, as [shot, checkpoint, word of 64 registers]."""
+        plan = self._plan
+        if not (plan.closed and self._keep_plan):
+            raise InputError("only a plan that is closed and kept can decode a batch")
+        mode = DETECTIONS if detections else MEASUREMENTS
+        bits = _as_bits(shots, 2)
+        if bits.shape[1] != self._planned(mode):
+            raise InputError(
+                f"a shot has {self._planned(mode)} {_UNITS[mode]}, not {bits.shape[1]}"
+            )
+        out = np.zeros((len(bits), plan.num_checkpoints + 1, 2 * plan.row_words), np.uint64)
+        lanes = self._helpers(min(self._threads, len(bits)))
+        self._unexplained_in_batch = decode_shots(lanes, mode, bits, out) if lanes else 0
+        return out[..., : plan.row_words].copy(), out[..., plan.row_words :].copy()
+
+    def _helpers(self, count: int) -> list[Lane]:
+        while len(self._spare_lanes) < count:
+            self._spare_lanes.append(Lane(self._plan))
+        for lane in self._spare_lanes[:count]:
+            lane.run(RESET)
+            lane.follow_plan()
+        return self._spare_lanes[:count]
+
+    def _planned(self, mode: int) -> int:
+        return self._plan.num_detectors if mode == DETECTIONS else self._plan.num_measurements
+
+    def _push(self, mode: int, bits: NDArray[np.bool_]) -> Sequence[Checkpoint]:
+        lane = self._lane
+        if self._threads > 1 and (shares := count_shares(self._plan, len(bits))) > 1:
+            fits = lane.progress.bits_stored + len(bits) <= self._planned(mode)
+            if fits and lane.progress.mode in (0, mode):
+                helpers = self._helpers(min(shares, self._threads) - 1)
+                return push_in_parallel(lane, helpers, mode, bits)
+        return self._collect(self._call(self._address, mode, bits), mode, bits)
+
+    def _collect(self, status: int, command: int, bits: NDArray[np.bool_]) -> Sequence[Checkpoint]:
+        lane = self._lane
+        if status < 0:
+            status = lane.complete(status, command, bits)
+            if status == BEYOND_PLAN and not self._plan.closed:
+                self._early_bits.append(bits[lane.stream.taken :].copy())
+                status = lane.stream.num_out
+            elif status < 0:
+                raise InputError(self._complaint(status, command, len(bits)))
+        return lane.checkpoints(status)
+
+    def _complaint(self, status: int, command: int, count: int) -> str:
+        progress = self._lane.progress
+        if progress.mode == FINISHED:
+            return "the shot is finished: call reset() before the next one"
+        if status == WRONG_MODE:
+            return "one shot cannot mix measurements and detection events"
+        mode = command if command in _UNITS else progress.mode or MEASUREMENTS
+        verdict = "only" if status == INCOMPLETE else "but"
+        given = progress.bits_stored + count
+        return f"a shot has {self._planned(mode)} {_UNITS[mode]}, {verdict} {given} were given"
+
+
+def _as_bits(values: ArrayLike, dimensions: int) -> NDArray[np.bool_]:
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise InputError("bits must form a rectangular array") from error
+    if array.ndim != dimensions:
+        raise InputError(f"expected a {dimensions}-dimensional array, not shape {array.shape}")
+    if array.dtype != np.bool_ and not (
+        array.dtype.kind in "iuf" and np.all((array == 0) | (array == 1))
+    ):
+        raise InputError("bits must be booleans, or 0 and 1")
+    return np.ascontiguousarray(array, np.bool_)

@@ -1,0 +1,68 @@
+"""From bools to packed history, and from there to detection events, 64 at a time."""
+
+from __future__ import annotations
+
+from surgery_runtime.decoding.engine.kernel.native import (
+    count_ones,
+    gather_1,
+    gather_8,
+    gather_64,
+    inlined,
+    shift_right,
+)
+from surgery_runtime.decoding.engine.kernel.structs import FIRST_PASS, SECOND_PASS, Reader, Stream
+from surgery_runtime.decoding.engine.kernel.window import add_event, toggle
+
+BOTH_PASSES = FIRST_PASS | SECOND_PASS
+
+
+@inlined
+def store_bits(s: Stream, address: int, count: int) -> None:
+    history, mask = s.history, s.history_mask
+    position = s.progress.bits_stored
+    s.progress.bits_stored = position + count
+    index, offset = position >> 6, position & 63
+    carry = history[index & mask] & ~(-1 << offset)
+    while count > 0:
+        if count >= 64:
+            word = gather_64(address)
+        else:
+            word = done = 0
+            while done + 8 <= count:
+                word |= gather_8(address + done) << done
+                done += 8
+            while done < count:
+                word |= gather_1(address + done) << done
+                done += 1
+        history[index & mask] = carry | word << offset
+        carry = shift_right(shift_right(word, 1), 63 - offset)
+        index += 1
+        address += 64
+        count -= 64
+    history[index & mask] = carry
+
+
+@inlined
+def read_layer(s: Stream, reader: Reader, first_node: int) -> None:
+    """Adds the events and raw values of the layer that ends at `bits_used`."""
+    history, mask, end = s.history, s.history_mask, s.progress.bits_used
+    term = 0
+    for position in range(reader.num_words):
+        word = reader.words[position]
+        value = word.signs
+        stop = term + word.num_terms
+        while term < stop:
+            start = end + reader.terms[term]
+            index, offset = start >> 6, start & 63
+            value ^= shift_right(history[index & mask], offset)
+            value ^= history[(index + 1) & mask] << 1 << (63 - offset)
+            term += 1
+        value &= word.mask
+        while value:
+            below = ~value & (value - 1)
+            value &= value - 1
+            target = reader.targets[word.first_target + count_ones(word.mask & below)] + 0
+            if target >= 0:
+                add_event(s, first_node + target, BOTH_PASSES, 0, 0)
+            else:
+                toggle(s, s.progress.rows_closed, ~target)

@@ -1,0 +1,152 @@
+"""The kernel's one entry point: it walks through the plan as bits arrive."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from surgery_runtime.decoding.engine.kernel.bits import BOTH_PASSES, read_layer, store_bits
+from surgery_runtime.decoding.engine.kernel.native import compiled, entry_point, inlined, struct_at
+from surgery_runtime.decoding.engine.kernel.structs import Stream
+from surgery_runtime.decoding.engine.kernel.window import add_event, commit, emit_row, next_cut
+
+# A command is a mode, with flags. RESUME continues a call that stopped for lack of room.
+MEASUREMENTS, DETECTIONS, FINISH, BATCH, RESUME, RESET = 1, 2, 4, 8, 16, 32
+# A call returns the number of checkpoints in `out`, or one of these.
+NO_ROOM, OUT_FULL, BEYOND_PLAN, WRONG_MODE, INCOMPLETE = -1, -2, -3, -4, -5
+FINISHED = -1
+"""The mode of a shot that is over."""
+CHUNK = 4096
+"""The most bits stored ahead of the layer being read."""
+
+_stream_at = struct_at(Stream)
+
+
+@inlined
+def _read_layers(s: Stream) -> int:
+    """Takes layers into the window until bits run out (0) or the window is due (1)."""
+    progress = s.progress
+    while progress.segment < s.num_segments:
+        if progress.num_slots >= progress.due:
+            return 1
+        segment = s.segments[progress.segment]
+        stencil = segment.stencil
+        reader = stencil.measurements if progress.mode == MEASUREMENTS else stencil.detections
+        if progress.bits_used + reader.size > progress.bits_stored:
+            return 0
+        if progress.num_events + 2 * stencil.num_detectors + 2 >= s.matcher.room:
+            return NO_ROOM
+        progress.bits_used += reader.size
+        first_node = progress.num_slots << s.matcher.shift
+        s.slots[progress.num_slots].stencil = stencil
+        s.slots[progress.num_slots].row = progress.rows_closed
+        progress.num_slots += 1
+        if not s.skimming:
+            read_layer(s, reader, first_node)
+            for index in range(stencil.num_presumed_events):
+                add_event(s, first_node + stencil.presumed_events[index], BOTH_PASSES, 0, 0)
+        progress.repeats_done += 1
+        if progress.repeats_done == segment.repeat:
+            progress.repeats_done = 0
+            progress.segment += 1
+            if segment.checkpoint:
+                progress.rows_closed += 1
+                progress.due = 0
+    return int(progress.num_slots >= progress.due)
+
+
+@compiled
+def _feed(s: Stream, address: int, stop: int, planned: int, finishing: int) -> int:
+    """Consumes the bits from `s.taken` to `stop`."""
+    progress = s.progress
+    while True:
+        status = _read_layers(s)
+        if status < 0:
+            return status
+        at_end = progress.segment == s.num_segments and (s.closed or finishing) != 0
+        if status or at_end:
+            if s.num_out > s.out_limit:
+                return OUT_FULL
+            cut = progress.num_slots if at_end else next_cut(s)
+            if at_end or progress.due <= progress.num_slots:
+                if cut and not commit(s, cut):
+                    return NO_ROOM
+                if at_end:
+                    while progress.rows_emitted < progress.rows_closed + finishing:
+                        emit_row(s)
+                    return 0
+                if progress.rows_emitted < progress.rows_closed:
+                    emit_row(s)
+                progress.due = 0
+        else:
+            count = min(stop - s.taken, planned - progress.bits_stored, CHUNK)
+            if count == 0:
+                return 0
+            store_bits(s, address + s.taken, count)
+            s.taken += count
+
+
+@inlined
+def _rewind(s: Stream) -> None:
+    progress = s.progress
+    size = 2 * s.row_words
+    for row in range(progress.rows_emitted, progress.rows_closed + 1):
+        for word in range(size):
+            s.rows[(row & s.row_mask) * size + word] = 0
+    for slot in range(-s.reach_back, 0):
+        s.slots[slot].row = 0
+    progress.segment = progress.repeats_done = progress.bits_stored = progress.bits_used = 0
+    progress.num_slots = progress.num_events = progress.due = 0
+    progress.rows_closed = progress.rows_emitted = 0
+
+
+@inlined
+def _run(s: Stream, command: int, address: int, count: int) -> int:
+    progress = s.progress
+    if command == RESET:
+        _rewind(s)
+        progress.mode = progress.unexplained = 0
+        return 0
+    mode = command & (MEASUREMENTS | DETECTIONS)
+    if progress.mode != mode and progress.mode != 0 and (mode or progress.mode == FINISHED):
+        return WRONG_MODE
+    mode = mode or progress.mode or (DETECTIONS if s.planned_measurements else MEASUREMENTS)
+    planned = s.planned_measurements if mode == MEASUREMENTS else s.planned_detectors
+    if not command & RESUME:
+        s.taken = s.num_out = 0
+        if command & FINISH and progress.bits_stored != planned:
+            return INCOMPLETE
+        if s.closed and not command & BATCH and count > planned - progress.bits_stored:
+            return BEYOND_PLAN
+    progress.mode = mode
+    while True:
+        status = _feed(s, address, count, planned, int(command & (FINISH | BATCH) != 0))
+        if status < 0:
+            return status
+        if not command & BATCH:
+            break
+        _rewind(s)
+        s.shots_left -= 1
+        if s.shots_left == 0:
+            break
+    if command & FINISH:
+        progress.mode = FINISHED
+    return s.num_out if s.taken == count else BEYOND_PLAN
+
+
+@cache
+def load_kernel() -> Callable[[int, int, Any], int]:
+    """`kernel(address of a Stream, command, bits)`. Compiled once, then read from Numba's cache."""
+    # That cache watches only this file, but its key includes the values a function closes over.
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    version = int.from_bytes(hashlib.sha256(sources).digest()[:7])
+
+    def kernel(address: int, command: int, bits: Any) -> int:
+        if command == -version:
+            return version
+        return _run(_stream_at(address), command, bits.ctypes.data + 0, len(bits))
+
+    return entry_point(kernel)

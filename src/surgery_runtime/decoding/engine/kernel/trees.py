@@ -1,0 +1,155 @@
+"""Grows alternating trees from the defects that are still free, until all are matched."""
+
+from __future__ import annotations
+
+from surgery_runtime.decoding.engine.kernel.balls import (
+    INNER,
+    OUTER,
+    UNLABELLED,
+    at_boundary,
+    explore,
+    look_around,
+)
+from surgery_runtime.decoding.engine.kernel.blossoms import (
+    add_outer,
+    add_pair,
+    augment,
+    expand_blossom,
+    form_blossom,
+    set_mate,
+)
+from surgery_runtime.decoding.engine.kernel.native import compiled, inlined
+from surgery_runtime.decoding.engine.kernel.structs import FAR, TO_BOUNDARY, Matcher
+
+
+@inlined
+def _follow_tight_links(m: Matcher) -> bool:
+    """Extends the tree over every tight link. Returns whether the root got matched."""
+    regions = m.regions
+    position = 0
+    while position < m.num_outer:
+        defect = m.outer[position] + 0
+        position += 1
+        region = regions[defect]
+        if not region.opened:
+            region.opened = 1
+            growth = m.growth
+            look_around(m, defect)
+            m.growth = growth
+        index = region.links
+        while index:
+            link = m.links[index]
+            index = link.next
+            other = regions[link.target]
+            top = regions[other.top]
+            if other.top == region.top or top.label == INNER:
+                continue
+            slack = link.weight - region.dual - other.dual
+            if slack:
+                m.growth = min(m.growth, slack >> top.label)
+            elif top.label == OUTER:
+                form_blossom(m, defect, link.target)
+            elif top.mate_to > 0:
+                add_pair(m, other.top, link.target, defect, int(top.mate_to > 0))
+            else:
+                set_mate(top, link.target, defect)
+                augment(regions, defect, link.target)
+                return True
+    return False
+
+
+@inlined
+def _shift_duals(m: Matcher, growth: int) -> None:
+    regions = m.regions
+    for position in range(m.num_outer):
+        defect = m.outer[position] + 0
+        regions[defect].dual += growth
+        top = regions[defect].top
+        if top != defect and regions[top].first_leaf == defect:
+            regions[top].dual += growth
+    for position in range(m.num_inner):
+        region = regions[m.inner[position]]
+        region.dual -= growth
+        if m.inner[position] > m.num_defects:
+            leaf = region.first_leaf
+            regions[leaf].dual -= growth
+            while leaf != region.last_leaf:
+                leaf = regions[leaf].next_leaf
+                regions[leaf].dual -= growth
+
+
+@inlined
+def _review_inner(m: Matcher) -> int:
+    """Forgets regions that no longer shrink, and returns the thinnest blossom that does."""
+    regions = m.regions
+    kept = thinnest = 0
+    for position in range(m.num_inner):
+        index = m.inner[position] + 0
+        if regions[index].label == INNER:
+            m.inner[kept] = index
+            kept += 1
+            if index > m.num_defects and (
+                thinnest == 0 or regions[index].dual < regions[thinnest].dual
+            ):
+                thinnest = index
+    m.num_inner = kept
+    return thinnest
+
+
+@inlined
+def _grow_tree(m: Matcher, budget: int) -> bool:
+    """Grows the tree by at most `budget`. Returns whether it needs no further turn."""
+    regions = m.regions
+    while not m.overflowed:
+        m.growth = FAR
+        if _follow_tight_links(m):
+            return True
+        thinnest = _review_inner(m)
+        if thinnest:
+            if regions[thinnest].dual == 0:
+                expand_blossom(m, thinnest)
+                continue
+            m.growth = min(m.growth, regions[thinnest].dual)
+        nearest = m.growth
+        m.growth = min(nearest, budget)
+        for position in range(m.num_outer):
+            defect = m.outer[position] + 0
+            room = explore(m, defect)
+            if room == 0 and at_boundary(m, m.marks[regions[defect].heap]):
+                augment(regions, defect, TO_BOUNDARY + room)
+                return True
+            nearest = min(nearest, room)
+        if budget == 0:
+            return False
+        if nearest == FAR and m.growth == budget:
+            m.unexplained += 1
+            return True
+        _shift_duals(m, m.growth)
+        budget -= m.growth
+    return True
+
+
+@compiled
+def match_free_defects(m: Matcher) -> None:
+    """Trees take turns of growing length: two balls that meet half way are far smaller than one."""
+    regions = m.regions
+    budget = m.stride
+    while m.num_free:
+        waiting = 0
+        for position in range(m.num_free):
+            defect = m.free[position] + 0
+            root = regions[defect].top
+            if regions[root].mate_to:
+                continue
+            m.num_outer = m.num_inner = 0
+            regions[root].up_to = 0
+            add_outer(m, root)
+            if not _grow_tree(m, budget):
+                m.free[waiting] = defect
+                waiting += 1
+            for member in range(m.num_outer):
+                regions[regions[m.outer[member]].top].label = UNLABELLED
+            for member in range(m.num_inner):
+                regions[m.inner[member]].label = UNLABELLED
+        m.num_free = waiting
+        budget += budget >> 2

@@ -1,0 +1,160 @@
+"""Decides when to match the waiting layers, and commits the oldest of them."""
+
+from __future__ import annotations
+
+from surgery_runtime.decoding.engine.kernel.graph import clear_discounts, discount_edge
+from surgery_runtime.decoding.engine.kernel.matching import match
+from surgery_runtime.decoding.engine.kernel.native import compiled, inlined
+from surgery_runtime.decoding.engine.kernel.structs import (
+    DISCOUNT,
+    FIRST_PASS,
+    SECOND_PASS,
+    Stream,
+)
+
+
+@inlined
+def add_event(s: Stream, node: int, role: int, step: int, weight: int) -> None:
+    progress = s.progress
+    event = s.events[progress.num_events]
+    event.node = node
+    event.role = role
+    event.step = step
+    event.weight = weight
+    progress.num_events += 1
+
+
+@inlined
+def toggle(s: Stream, row: int, bit: int) -> None:
+    s.rows[(row & s.row_mask) * 2 * s.row_words + (bit >> 6)] ^= 1 << (bit & 63)
+
+
+@compiled
+def emit_row(s: Stream) -> None:
+    size = 2 * s.row_words
+    start = (s.progress.rows_emitted & s.row_mask) * size
+    for word in range(size):
+        s.out[s.num_out * size + word] = s.rows[start + word]
+        s.rows[start + word] = 0
+    s.num_out += 1
+    s.progress.rows_emitted += 1
+
+
+@inlined
+def _apply_effects(s: Stream, slot: int, edge: int) -> None:
+    stencil, progress = s.slots[slot].stencil, s.progress
+    for index in range(stencil.first_effect[edge], stencil.first_effect[edge + 1]):
+        effect = stencil.effects[index]
+        target = slot + effect.offset
+        row = progress.rows_closed if target >= progress.num_slots else progress.rows_emitted
+        if -s.reach_back <= target < progress.num_slots:
+            row = max(s.slots[target].row, progress.rows_emitted)
+        toggle(s, row, 64 * s.row_words + effect.register)
+
+
+@inlined
+def _discount_partners(s: Stream, cut_node: int) -> None:
+    """Lightens the partners of the first pass's edges, and leaves word for the next window."""
+    m = s.matcher
+    for position in range(s.progress.num_events):
+        event = s.events[position]
+        if event.role == DISCOUNT:
+            discount_edge(m, event.node, event.step, event.weight)
+    for position in range(m.num_steps):
+        step = m.steps[position]
+        slot = step.start >> m.shift
+        stencil = s.slots[slot].stencil
+        first, stop = stencil.first_partner[step.edge], stencil.first_partner[step.edge + 1]
+        if s.progress.num_events + stop - first + 1 >= m.room:
+            m.overflowed = 1
+            return
+        if step.start < cut_node <= step.end < m.num_nodes:
+            add_event(s, step.end, FIRST_PASS, 0, 0)
+        for index in range(first, stop):
+            partner = stencil.partners[index]
+            node = ((slot + partner.offset) << m.shift) + partner.detector
+            discount_edge(m, node, partner.step, partner.weight)
+            if step.start < cut_node <= node:
+                add_event(s, node, DISCOUNT, partner.step, partner.weight)
+
+
+@inlined
+def _decode(s: Stream, cut: int) -> bool:
+    """Matches the window and commits the edges of its first `cut` layers, if there is room."""
+    m, progress = s.matcher, s.progress
+    m.num_nodes = progress.num_slots << m.shift
+    cut_node = cut << m.shift
+    num_events = progress.num_events
+    for role in range(SECOND_PASS - s.correlated, SECOND_PASS + 1):
+        match(m, s.events, num_events, role)
+        if role == FIRST_PASS and not m.overflowed:
+            _discount_partners(s, cut_node)
+    clear_discounts(m)
+    if m.overflowed or progress.num_events + m.num_steps >= m.room:
+        m.overflowed = 0
+        progress.num_events = num_events
+        return False
+    for position in range(m.num_steps):
+        step = m.steps[position]
+        if step.start < cut_node:
+            _apply_effects(s, step.start >> m.shift, step.edge)
+            if cut_node <= step.end < m.num_nodes:
+                add_event(s, step.end, SECOND_PASS, 0, 0)
+    if m.unexplained:
+        _count_unexplained(s, cut_node)
+    return True
+
+
+@inlined
+def _count_unexplained(s: Stream, cut_node: int) -> None:
+    m = s.matcher
+    for defect in range(1, m.num_defects + 1):
+        node = m.marks[defect].node
+        if m.regions[defect].mate_to == 0 and m.regions[defect].opened and node < cut_node:
+            s.progress.unexplained += 1
+
+
+@compiled
+def commit(s: Stream, cut: int) -> bool:
+    """Settles the first `cut` layers and slides the window past them. False if out of room."""
+    progress = s.progress
+    if progress.num_events and not _decode(s, cut):
+        return False
+    for slot in range(cut):
+        stencil = s.slots[slot].stencil
+        for index in range(stencil.num_presumed_edges):
+            _apply_effects(s, slot, stencil.presumed_edges[index] + 0)
+    cut_node = cut << s.matcher.shift
+    num_events = progress.num_events
+    progress.num_events = 0
+    for position in range(num_events):
+        event = s.events[position]
+        if event.node >= cut_node:
+            add_event(s, event.node - cut_node, event.role, event.step, event.weight)
+    progress.num_slots -= cut
+    # Committed layers stay known before slot 0, as far back as an effect can reach.
+    for slot in range(-s.reach_back, progress.num_slots):
+        s.slots[slot].stencil = s.slots[slot + cut].stencil
+        s.slots[slot].row = s.slots[slot + cut].row
+    return True
+
+
+@inlined
+def next_cut(s: Stream) -> int:
+    """How many layers to commit next. Sets `due` to the number that must be waiting by then."""
+    progress, slots = s.progress, s.slots
+    cut, due = s.commit, s.window
+    if progress.rows_emitted < progress.rows_closed:
+        end = progress.num_slots
+        while end > -s.reach_back and slots[end - 1].row > progress.rows_emitted:
+            end -= 1
+        cut = max(end, 0)
+        for slot in range(cut, min(end + s.reach_back, progress.num_slots)):
+            if slot - slots[slot].stencil.reach_back < end:
+                cut = slot + 1
+        due = max(cut + s.lookahead, end + s.reach_back) if cut else end + s.reach_back
+    if due <= progress.num_slots:
+        for slot in range(cut):
+            due = max(due, slot + 1 + slots[slot].stencil.reach_ahead)
+    progress.due = due
+    return cut

@@ -1,0 +1,184 @@
+"""The memory in which one thread decodes, and the calls into the kernel."""
+
+from __future__ import annotations
+
+import ctypes
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from surgery_runtime.decoding.engine.kernel import stream as kernel
+from surgery_runtime.decoding.engine.kernel import structs
+from surgery_runtime.decoding.engine.plan import Extent, Plan
+from surgery_runtime.decoding.layer import Checkpoint
+
+NO_BITS = np.zeros(0, np.bool_)
+_INITIAL_ROOM = 1024
+_SCRATCH = {
+    "regions": structs.Region.dtype,
+    "marks": structs.Mark.dtype,
+    "links": structs.Link.dtype,
+    "discounts": structs.Discount.dtype,
+    "spare_arcs": structs.Arc.dtype,
+    "steps": structs.Step.dtype,
+    "free": np.dtype(np.int32),
+    "outer": np.dtype(np.int32),
+    "inner": np.dtype(np.int32),
+}
+
+
+class Lane:
+    """A place in a plan. Its buffers grow to what the hardest window so far has needed."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self.call = kernel.load_kernel()
+        self.progress = structs.Progress()
+        self.matcher = structs.Matcher()
+        self.stream = structs.Stream(
+            correlated=plan.correlated,
+            lookahead=plan.lookahead,
+            window=plan.window,
+            commit=plan.commit,
+            row_words=plan.row_words,
+        )
+        self.stream.attach(progress=self.progress, matcher=self.matcher)
+        self.address = ctypes.addressof(self.stream)
+        self.events = np.zeros(0, structs.Event.dtype)
+        self.slots = np.zeros(0, structs.Slot.dtype)
+        self.history = np.zeros(1, np.int64)
+        self.rows = np.zeros((1, 2 * plan.row_words), np.int64)
+        self._sized_for: tuple[Extent, int] | None = None
+        self._make_room(_INITIAL_ROOM)
+        self.follow_plan()
+
+    def follow_plan(self) -> None:
+        """Takes note of what was added to the plan."""
+        plan, stream = self.plan, self.stream
+        if stream.attached.get("segments") is not plan.segments:
+            stream.attach(segments=plan.segments)
+        stream.num_segments = len(plan)
+        stream.planned_measurements = plan.num_measurements
+        stream.planned_detectors = plan.num_detectors
+        stream.closed = plan.closed
+        self.matcher.stride = plan.stride
+        num_slots = min(plan.num_slots(plan.extent), 1 << plan.most_layers.bit_length())
+        if self._sized_for != (plan.extent, num_slots):
+            self._sized_for = (plan.extent, num_slots)
+            self._resize_window(plan.extent, num_slots)
+            self._resize_history(plan.extent.lookback + plan.extent.bits + kernel.CHUNK + 256)
+
+    def complete(self, status: int, command: int, bits: NDArray[np.bool_]) -> int:
+        """Resumes a call for as long as it stops for lack of room."""
+        while status in (kernel.NO_ROOM, kernel.OUT_FULL):
+            if status == kernel.NO_ROOM:
+                self._make_room(2 * self.matcher.room)
+            else:
+                self.use_output(_grown(self.out, 2 * len(self.out)), len(self.rows))
+            status = self.call(self.address, command | kernel.RESUME, bits)
+        return status
+
+    def run(self, command: int, bits: NDArray[np.bool_] = NO_BITS) -> int:
+        return self.complete(self.call(self.address, command, bits), command, bits)
+
+    def use_output(self, out: NDArray[Any], reserve: int) -> None:
+        """Lets the kernel write checkpoints to `out` while `reserve` rows of it are left."""
+        self.out = out
+        self._out_bytes = out.reshape(-1).view(np.uint8).data
+        self.stream.attach(out=out)
+        self.stream.out_limit = len(out) - reserve
+
+    def checkpoints(self, count: int) -> list[Checkpoint]:
+        """The first rows of the output."""
+        out, size, read = self._out_bytes, 8 * self.plan.row_words, int.from_bytes
+        found = []
+        start = 0
+        for _ in range(count):
+            middle = start + size
+            stop = middle + size
+            raw, flips = read(out[start:middle], "little"), read(out[middle:stop], "little")
+            found.append(Checkpoint(raw, flips))
+            start = stop
+        return found
+
+    def move_to(self, other: Lane) -> None:
+        """Takes on the position of another lane that follows the same plan."""
+        if other.matcher.room > self.matcher.room:
+            self._make_room(other.matcher.room)
+        ctypes.pointer(self.progress)[0] = other.progress
+        self.events[: other.progress.num_events] = other.events[: other.progress.num_events]
+        self.slots[:] = other.slots
+        self.rows[:] = other.rows
+        self.history[:] = other.history
+
+    def waiting_events(self) -> bytes:
+        return self.events[: self.progress.num_events].tobytes()
+
+    def oldest_record(self) -> int:
+        """The first measurement that a layer added now can still refer to."""
+        if self.progress.mode != kernel.MEASUREMENTS:
+            return 0
+        return max(0, self.progress.bits_stored - 64 * (len(self.history) - 3))
+
+    def open_rows(self) -> range:
+        """The numbers of the checkpoints that are still collecting flips."""
+        return range(self.progress.rows_emitted, self.progress.rows_closed + 1)
+
+    def _make_room(self, room: int) -> None:
+        self.events = _grown(self.events, room)
+        self.stream.attach(events=self.events)
+        self.matcher.attach(**{name: np.zeros(room, dtype) for name, dtype in _SCRATCH.items()})
+        self.matcher.room = room
+
+    def _resize_window(self, extent: Extent, num_slots: int) -> None:
+        stream, matcher, progress = self.stream, self.matcher, self.progress
+        old_shift, shift = matcher.shift, extent.shift
+        events = self.events[: progress.num_events]
+        slots, detectors = np.divmod(events["node"], 1 << old_shift)
+        ahead = (detectors + events["step"]) >> old_shift
+        events["node"] = slots << shift | detectors
+        events["step"] += (ahead << shift) - (ahead << old_shift)
+        matcher.shift = shift
+
+        waiting = self.slots[: stream.reach_back + progress.num_slots]
+        self.slots = np.zeros(extent.reach_back + num_slots, structs.Slot.dtype)
+        self.slots[extent.reach_back - stream.reach_back :][: len(waiting)] = waiting
+        stream.reach_back = extent.reach_back
+        stream.attach(slots=self.slots[extent.reach_back :])
+        matcher.attach(slots=self.slots[extent.reach_back :])
+
+        # Arcs that leave the window land in margins that stay empty.
+        margin = (extent.reach_ahead + 1) << shift
+        nodes = num_slots << shift
+        matcher.attach(
+            marks_at=np.zeros(nodes + 2 * margin, np.int32)[margin:],
+            discounts_at=np.zeros(nodes if self.plan.correlated else 0, np.int32),
+        )
+
+        num_rows = 1 << (num_slots + extent.reach_back + 1).bit_length()
+        self.rows = _regrown_ring(self.rows, num_rows, self.open_rows())
+        stream.attach(rows=self.rows)
+        stream.row_mask = num_rows - 1
+        self.use_output(np.zeros((2 * num_rows, 2 * self.plan.row_words), np.int64), num_rows)
+
+    def _resize_history(self, bits: int) -> None:
+        words = 1 << (bits // 64).bit_length()
+        if words > len(self.history):
+            stop = self.progress.bits_stored // 64 + 1
+            self.history = _regrown_ring(self.history, words, range(stop - len(self.history), stop))
+            self.stream.attach(history=self.history)
+            self.stream.history_mask = words - 1
+
+
+def _grown(array: NDArray[Any], length: int) -> NDArray[Any]:
+    grown = np.zeros((length, *array.shape[1:]), array.dtype)
+    grown[: len(array)] = array
+    return grown
+
+
+def _regrown_ring(ring: NDArray[Any], length: int, entries: range) -> NDArray[Any]:
+    grown = np.zeros((length, *ring.shape[1:]), ring.dtype)
+    kept = np.arange(entries.start, entries.stop)
+    grown[kept % length] = ring[kept % len(ring)]
+    return grown

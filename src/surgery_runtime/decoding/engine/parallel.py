@@ -1,0 +1,107 @@
+"""Spreads a batch of shots, or one long push, over threads. The kernel runs without the GIL."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from itertools import pairwise
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from surgery_runtime.decoding.engine.kernel import stream as kernel
+from surgery_runtime.decoding.engine.lane import Lane
+from surgery_runtime.decoding.engine.plan import Plan
+from surgery_runtime.decoding.layer import Checkpoint
+
+T = TypeVar("T")
+
+MIN_SHARE = 2**19
+"""The fewest bits for which starting a thread pays."""
+
+
+def run_together(jobs: Sequence[Callable[[], T]]) -> list[T]:
+    if len(jobs) == 1:
+        return [jobs[0]()]
+    with ThreadPoolExecutor(len(jobs) - 1) as pool:
+        others = [pool.submit(job) for job in jobs[1:]]
+        return [jobs[0](), *(other.result() for other in others)]
+
+
+def decode_shots(
+    lanes: Sequence[Lane], mode: int, shots: NDArray[np.bool_], out: NDArray[np.uint64]
+) -> int:
+    """Fills `out[shot, checkpoint]`, and returns the number of unexplained events."""
+
+    def decode(lane: Lane, start: int, stop: int) -> int:
+        own_output = lane.out
+        lane.use_output(out[start:stop].reshape((stop - start) * out.shape[1], out.shape[2]), 0)
+        lane.stream.shots_left = stop - start
+        lane.run(mode | kernel.BATCH, shots[start:stop].reshape(-1))
+        lane.use_output(own_output, len(lane.rows))
+        return lane.progress.unexplained
+
+    cuts = pairwise(len(shots) * index // len(lanes) for index in range(len(lanes) + 1))
+    shares = zip(lanes, cuts, strict=True)
+    return sum(run_together([partial(decode, lane, *cut) for lane, cut in shares]))
+
+
+def count_shares(plan: Plan, num_bits: int) -> int:
+    """Into how many shares a push is worth cutting."""
+    return num_bits // max(MIN_SHARE, 4 * _run_up(plan))
+
+
+def _run_up(plan: Plan) -> int:
+    return 2 * plan.window * plan.extent.bits
+
+
+def push_in_parallel(
+    lane: Lane, helpers: Sequence[Lane], mode: int, bits: NDArray[np.bool_]
+) -> list[Checkpoint]:
+    """Decodes one stream's windows side by side, with the very result of a single thread.
+
+    A window needs from its predecessors only the few events that they leave in it. A helper
+    guesses those by starting a little early. Its share counts only if the guess proves right when
+    the lane before it arrives; otherwise that share is decoded again.
+    """
+    cuts = [len(bits) * index // (len(helpers) + 1) for index in range(1, len(helpers) + 2)]
+
+    def decode_first() -> tuple[bytes, int]:
+        return b"", lane.run(mode, bits[: cuts[0]])
+
+    def decode_ahead(helper: Lane, start: int, stop: int) -> tuple[bytes, int]:
+        run_up = max(0, start - _run_up(lane.plan))
+        helper.progress.num_events = 0
+        helper.stream.skimming = True
+        helper.run(mode, bits[:run_up])
+        helper.stream.skimming = False
+        helper.run(mode, bits[run_up:start])
+        helper.rows[:] = helper.progress.unexplained = 0
+        return helper.waiting_events(), helper.run(mode, bits[start:stop])
+
+    shares = list(zip(helpers, pairwise(cuts), strict=True))
+    for helper in helpers:
+        helper.move_to(lane)
+    (_, count), *results = run_together(
+        [decode_first, *(partial(decode_ahead, helper, *cut) for helper, cut in shares)]
+    )
+    found = lane.checkpoints(count)
+    for (helper, (start, stop)), (guess, count) in zip(shares, results, strict=True):
+        if guess == lane.waiting_events():
+            _hand_over(lane, helper, count)
+            found += helper.checkpoints(count)
+        else:
+            found += lane.checkpoints(lane.run(mode, bits[start:stop]))
+    return found
+
+
+def _hand_over(lane: Lane, helper: Lane, num_emitted: int) -> None:
+    """Adds what the lane had collected for open checkpoints, and moves it to the helper's end."""
+    for position, number in enumerate(lane.open_rows()):
+        ring_index = number % len(lane.rows)
+        row = helper.out[position] if position < num_emitted else helper.rows[ring_index]
+        row ^= lane.rows[ring_index]
+    helper.progress.unexplained += lane.progress.unexplained
+    lane.move_to(helper)
