@@ -4,7 +4,7 @@ import pytest
 from qiskit.circuit.library import CXGate
 from qiskit.transpiler import CouplingMap, Target
 from qiskit_aer import AerSimulator
-from support.devices import SQUARE_DEVICES, backend, device
+from support.devices import backend, device
 
 from hardware_models import InputError, load_hardware, save_hardware
 from schedulers import build_schedule
@@ -19,7 +19,11 @@ def is_diagonal(pair):
 
 @pytest.mark.parametrize(
     ("name", "facts"),
-    zip(SQUARE_DEVICES, [(1, 0, True), (0, 7, False), (0, 6, False)], strict=True),
+    [
+        ("fake_nighthawk", (1, 0, True)),
+        ("fake_miami", (0, 7, False)),
+        ("fake_berlin", (0, 6, False)),
+    ],
 )
 def test_square_devices_keep_their_lattice_and_calibration(name, facts):
     hardware, target = device(name), backend(name).target

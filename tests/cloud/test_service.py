@@ -19,7 +19,12 @@ SHOTS = 8
 
 class Device(IBMBackend):
     def __init__(self, service):
-        self._service, self.name, self._instance, self.calibration_id = service, "ibm_x", None, None
+        self._service, self.name, self._instance, self._calibration_id = (
+            service,
+            "ibm_x",
+            None,
+            None,
+        )
 
     target = property(lambda self: backend("fake_miami").target)
 

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 import stim
 from qiskit import QuantumCircuit, qasm3, qpy
+from qiskit.circuit import Delay
 from qiskit.quantum_info import Operator
-from support.devices import XX, device_schedule, operations, sample_with_stim
+from support.devices import device_schedule, operations, sample_with_stim
 
-from hardware_models import load_hardware
+from hardware_models import Hardware, load_hardware
 from schedulers import ScheduleOptions, build_schedule, save_schedule
 from schedulers.schedule.round import ONE_QUBIT_GATES
 from surgery_runtime.export.pulses import native_gates
@@ -15,11 +16,15 @@ from surgery_runtime.export.qiskit_circuit import to_qiskit
 from surgery_runtime.export.stim_circuit import to_stim
 
 SCHEDULES = {
-    "default": lambda: build_schedule(XX, options=ScheduleOptions(2, 2, 2)),
+    "default": lambda: build_schedule("RX 0\nTICK\nMX 0", options=ScheduleOptions(2, 2, 2)),
     "resonator": lambda: build_schedule(
         "RX 0\nMPP X0*Z1", options=ScheduleOptions(elongated="resonator")
     ),
     "transmon-y": lambda: build_schedule("MPP Y0*X1\nMPP Y0*X1", load_hardware("transmon")),
+    "fractional": lambda: build_schedule(
+        "M 0", Hardware(grid="2x2", timing={"two_qubit_ns": 12.5}), ScheduleOptions(2, 2, 2)
+    ),
+    "small": lambda: device_schedule("fake_nighthawk", "RX 0\nM 0", dx=2, dz=2),
     "miami": lambda: device_schedule("fake_miami"),
 }
 
@@ -43,7 +48,9 @@ def test_the_circuit_fires_none_of_the_schedules_detectors(name):
     assert not converter.convert(measurements=bits, append_observables=True).any()
 
 
-@pytest.mark.parametrize("name", ["default", "miami"])
+@pytest.mark.parametrize(
+    "name", ["default", "fractional", "small", pytest.param("miami", marks=pytest.mark.slow)]
+)
 def test_qasm3_and_qpy_reimport_to_the_same_operations(surgery, tmp_path, name):
     schedule = SCHEDULES[name]()
     save_schedule(schedule, tmp_path / "s.json")
@@ -53,7 +60,13 @@ def test_qasm3_and_qpy_reimport_to_the_same_operations(surgery, tmp_path, name):
     with open(tmp_path / "c.qpy", "rb") as file:
         [from_qpy] = qpy.load(file)
     assert f"${schedule.qubits[-1]}" in text
-    assert operations(qasm3.loads(text)) == operations(from_qpy) == operations(to_qiskit(schedule))
+    assert operations(qasm3.loads(text)) == operations(to_qiskit(schedule))
+    if schedule.hardware.timing.dt_ns is None:
+        for row, instruction in enumerate(from_qpy.data):
+            if instruction.name == "delay":
+                delay = Delay(instruction.params[0] * from_qpy.metadata["dt_ns"], "ns")
+                from_qpy.data[row] = instruction.replace(operation=delay)
+    assert operations(from_qpy) == operations(to_qiskit(schedule))
 
 
 def test_decoupling_pulses_only_data_qubits_and_keeps_the_time():

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 import stim
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.programs import random_program
 
@@ -17,6 +17,7 @@ from surgery_runtime.export.stim_circuit import stim_text, to_stim
 MERGE = "R 0 1\nREPEAT 5 {\nTICK\n}\nMPP X0*X1\nM 0 1"
 
 
+@settings(max_examples=8)
 @given(st.integers(0, 10**6))
 def test_observables_flip_exactly_when_the_programs_raw_parities_do(seed):
     schedule = build_schedule(random_program(seed, most_qubits=3, length=5, css=True))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -131,11 +130,15 @@ class _CalibratedChannels(Channels):
         self._alike = not hardware.qubit_overrides
 
     def strengths(self, layer: GateLayer) -> NDArray[np.float64]:
-        hardware, gate, rows = self._hardware, GATES[layer.gates[0]], layer.qubits.tolist()
+        hardware, gate, rows = self._hardware, GATES[layer.gates[0]], layer.qubits
         if self._alike and not hardware.coupler_overrides and not hardware.resonators:
             rows = rows[:1]
-        sites = ([hardware.site(qubit) for qubit in row if qubit != NO_QUBIT] for row in rows)
-        return np.resize([hardware.error_rate(gate, ends) for ends in sites], len(layer.gates))
+        sites = (
+            [hardware.site(qubit) for qubit in row if qubit != NO_QUBIT] for row in rows.tolist()
+        )
+        return np.broadcast_to(
+            [hardware.error_rate(gate, ends) for ends in sites], len(layer.gates)
+        )
 
     def after(self, gate: str, strength: float) -> str:
         if gate in MEASUREMENTS:
@@ -148,15 +151,11 @@ class _CalibratedChannels(Channels):
 
     def idle(self, layer: GateLayer) -> IdleNoise:
         hardware, waits = self._hardware, layer.waits_ns()
-        groups = defaultdict(list)
-        times = None
-        for qubit, wait in zip(layer.active.tolist(), waits.tolist(), strict=True):
-            if wait > 0:
-                if times is None or not self._alike:
-                    times = hardware.coherence_ns(hardware.site(qubit))
-                groups[wait, times].append(qubit)
-        for (wait, times), qubits in groups.items():
-            yield instruction("PAULI_CHANNEL_1", *twirled_decay(wait, *times)), qubits
+        for wait in np.unique(waits[waits > 0]).tolist():
+            qubits = layer.active[waits == wait].tolist()
+            for group in [qubits] if self._alike else [[qubit] for qubit in qubits]:
+                times = hardware.coherence_ns(hardware.site(group[0]))
+                yield instruction("PAULI_CHANNEL_1", *twirled_decay(wait, *times)), group
 
 
 def channels_of(hardware: Hardware) -> Channels:

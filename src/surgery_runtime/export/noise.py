@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from itertools import chain
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -30,22 +31,28 @@ def round_text(round_: Round, hardware: Hardware, noiseless: bool = False) -> st
 def _layer_lines(layer: GateLayer, channels: Channels) -> Iterator[str]:
     gates, strengths = layer.gates, channels.strengths(layer)
     qubits = layer.qubits if layer.holds(TWO_QUBIT_GATES) else layer.qubits[:, 0]
-    measuring = layer.holds(MEASUREMENTS)
-    if not measuring:
-        # Fewer, longer instructions. Measurements must keep their order.
-        order = np.lexsort((strengths, gates))
-        gates, strengths, qubits = gates[order], strengths[order], qubits[order]
-    noise = []
-    for rows in runs_of_equal(gates, strengths):
-        gate, strength = GATES[gates[rows.start]], float(strengths[rows.start])
-        targets = _targets(qubits[rows].ravel().tolist())
-        noisy_gate = instruction(gate, channels.flip(gate, strength)) if measuring else ""
-        yield f"{noisy_gate or gate} {targets}\n"
-        noise.append((channels.after(gate, strength), targets))
-    noise += [(channel, _targets(waiting)) for channel, waiting in channels.idle(layer)]
-    yield from (f"{channel} {targets}\n" for channel, targets in noise if channel and targets)
+    order = np.lexsort((strengths, gates))
+    groups = [
+        (GATES[gates[rows[0]]], float(strengths[rows[0]]), rows)
+        for rows in (order[run] for run in runs_of_equal(gates[order], strengths[order]))
+    ]
+    targets = [_targets(qubits[rows].ravel().tolist()) for *_, rows in groups]
+    if layer.holds(MEASUREMENTS):
+        # Measurements keep their order, which is that of the record.
+        names = np.empty(len(gates), object)
+        for gate, strength, rows in groups:
+            names[rows] = instruction(gate, channels.flip(gate, strength)) or gate
+        words = [f" {qubit}" for qubit in qubits.tolist()]
+        for run in runs_of_equal(gates, strengths):
+            yield f"{names[run.start]}{''.join(words[run])}\n"
+    else:
+        yield from (f"{group[0]} {text}\n" for group, text in zip(groups, targets, strict=True))
+    after = (channels.after(gate, strength) for gate, strength, _ in groups)
+    idle = ((channel, _targets(waiting)) for channel, waiting in channels.idle(layer))
+    noise = chain(zip(after, targets, strict=True), idle)
+    yield from (f"{channel} {text}\n" for channel, text in noise if channel and text)
     yield "TICK\n"
 
 
-def _targets(qubits: Iterable[int]) -> str:
-    return " ".join(map(str, qubits))
+def _targets(qubits: list[int]) -> str:
+    return str(qubits)[1:-1].replace(",", "")

@@ -56,6 +56,19 @@ def to_qiskit(
 
 
 def write_qpy(circuit: QuantumCircuit, file: BinaryIO) -> None:
+    """QPY drops a delay's unit and reads back `dt`, so nanoseconds are first made into samples."""
+    lengths = {
+        row: instruction.params[0]
+        for row, instruction in enumerate(circuit.data)
+        if instruction.name == "delay" and instruction.operation.unit == "ns"
+    }
+    if lengths:
+        dt_ns = 1 if all(length == round(length) for length in lengths.values()) else 0.001
+        circuit = circuit.copy()
+        circuit.metadata = {**circuit.metadata, "dt_ns": dt_ns}
+        for row, length in lengths.items():
+            delay = Delay(round(length / dt_ns), "dt")
+            circuit.data[row] = circuit.data[row].replace(operation=delay)
     qpy.dump(circuit, file)
 
 
@@ -83,6 +96,7 @@ class _Builder:
             QuantumRegister(max([-1, *schedule.qubits, *numbered]) + 1, "q"),
             ClassicalRegister(schedule.num_measurements, REGISTER),
             name="surgery",
+            metadata={"dt_ns": self._timing.dt_ns} if self._timing.dt_ns else {},
         )
         self._qubits = list(self._circuit.qubits)
         self._clbits = iter(self._circuit.clbits)

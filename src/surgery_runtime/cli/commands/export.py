@@ -16,6 +16,7 @@ from surgery_runtime.cli.device_options import (
     ScheduleArgument,
     prepare_for_device,
 )
+from surgery_runtime.cli.reporting import warn
 
 
 class Format(StrEnum):
@@ -64,6 +65,8 @@ def command(
         circuit = prepare_for_device(schedule, backend, route, decoupling).circuit
     else:
         circuit = to_qiskit(schedule, decoupling=decoupling)
+        if format_ is Format.QPY and schedule.hardware.timing.dt_ns is None:
+            warn("QPY keeps delays only in samples; the circuit's metadata gives their dt_ns")
     with atomic_write(output) as file:
         (write_qpy if format_ is Format.QPY else write_qasm3)(circuit, file)
 
