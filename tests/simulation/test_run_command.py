@@ -95,3 +95,33 @@ def test_bad_input_leaves_the_old_output(run, tmp_path, arguments):
     output.write_text("old")
     outcome = run(BOTH_PARITIES, "-o", output, *arguments)
     assert (outcome.code, outcome.out, output.read_text()) == (2, "", "old")
+
+
+T_FOUR_TIMES = (
+    'OPENQASM 2.0; include "qelib1.inc"; qreg q[2]; creg c[2];'
+    "h q[0]; t q[0]; t q[0]; t q[0]; t q[0]; h q[0]; measure q -> c;"
+)
+
+
+@pytest.mark.parametrize(
+    ("program", "arguments", "line"),
+    [
+        (T_FOUR_TIMES, ("--level", "Logical"), "10"),
+        (BOTH_PARITIES, ("--level", "logical"), "101"),
+        (BOTH_PARITIES, ("--device", "stim"), "101"),
+        ("RX 0 1 2\nZ 2\nMPP X0*X1 X1*X2", ("--tels-dm", 2), "01"),
+    ],
+)
+def test_the_closed_loop_is_reached(run, program, arguments, line):
+    outcome = run(program, "--p", 0, "--shots", 4, "-o", "-", "--json", *arguments)
+    assert outcome.out == f"{line}\n" * 4
+    assert "level" in json.loads(outcome.err)
+
+
+def test_realtime_is_refused_in_closed_loop(run):
+    outcome = run(BOTH_PARITIES, "--tels", "--realtime")
+    assert outcome.code == 2 and "--realtime" in outcome.err
+
+
+def test_options_without_effect_are_pointed_out(run):
+    assert "no use for --magic-rate" in run(BOTH_PARITIES, "--magic-error", 0.1).err

@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from hardware_models import InputError
+from surgery_runtime.cli import loop_options as loop
 from surgery_runtime.cli.options import ScheduleFlags, with_schedule_flags
-from surgery_runtime.cli.reporting import JsonFlag, print_report, progress_bar
+from surgery_runtime.cli.reporting import JsonFlag, print_report, progress_bar, warn
 
 if TYPE_CHECKING:
     from surgery_runtime.decoding.bit_files import Bits
@@ -18,7 +20,7 @@ if TYPE_CHECKING:
 
 @with_schedule_flags
 def command(
-    program: Annotated[str, typer.Argument(help="A logical program in Stim's language.")],
+    program: Annotated[str, typer.Argument(help="A logical program: Stim, or OpenQASM 2 or 3.")],
     flags: ScheduleFlags,
     shots: Annotated[int, typer.Option(min=1, max=10**15, help="How often to run it.")] = 1000,
     seed: Annotated[
@@ -35,16 +37,62 @@ def command(
         bool, typer.Option("--realtime", help="Feed the decoder at the pace of the hardware.")
     ] = False,
     as_json: JsonFlag = False,
+    level: loop.Level = "physical",
+    tels: loop.Tels = False,
+    tels_code: loop.TelsCode = None,
+    tels_strategy: loop.TelsStrategy = None,
+    tels_dm: loop.TelsDm = None,
+    tels_size: loop.TelsSize = None,
+    magic_rate: loop.MagicRate = None,
+    magic_error: loop.MagicError = None,
+    precision: loop.Precision = None,
+    area: loop.Area = None,
+    device: loop.DeviceName = None,
 ) -> None:
-    """Schedule a program, simulate it with noise, decode the stream and report the failures."""
-    from schedulers import read_program
+    """Schedule a program, simulate it with noise, decode the stream and report the failures.
+
+    OpenQASM, --tels, --device and --level logical run in closed loop, one operation at a time.
+    """
+    import stim
+
+    from surgery_runtime.control import ControlOptions, MagicSupply, run_closed_loop
+    from surgery_runtime.control.programs import read_any_program
     from surgery_runtime.simulation.experiment import simulate
 
-    schedule = flags.schedule(read_program(program))
+    control = ControlOptions(
+        tels=loop.tels_options(tels, tels_code, tels_strategy, tels_dm, tels_size),
+        supply=MagicSupply(**loop.given(rate=magic_rate, error=magic_error)),
+        correlated=correlated,
+        **loop.given(level=level.lower(), precision=precision, area=area, device=device),
+    )
+    circuit = read_any_program(program)
+    closed = not isinstance(circuit, stim.Circuit) or bool(device or control.tels)
+    closed |= control.level == "logical"
+    if closed and realtime:
+        raise InputError(
+            "--realtime paces a fixed schedule, so it does not go with OpenQASM, --tels, --device "
+            "or --level logical"
+        )
+    if not closed and control != ControlOptions(correlated=correlated):
+        warn("a fixed schedule has no use for --magic-rate, --magic-error, --precision or --area")
+
     with _results_to(output, shots) as write:
-        report = simulate(
-            schedule, shots, seed, correlated=correlated, realtime=realtime, on_results=write
-        ).report()
+        if closed:
+            report = run_closed_loop(
+                circuit,
+                shots,
+                seed,
+                control=control,
+                hardware=flags.chip(),
+                options=flags.options(),
+                noise=flags.noise(),
+                on_results=write,
+            ).report()
+        else:
+            schedule = flags.schedule(circuit)
+            report = simulate(
+                schedule, shots, seed, correlated=correlated, realtime=realtime, on_results=write
+            ).report()
     with redirect_stdout(sys.stderr) if output == "-" else nullcontext():
         print_report(report, as_json)
 
