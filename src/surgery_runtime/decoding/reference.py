@@ -131,7 +131,8 @@ class ReferenceEngine:
         return self._release(keep=self._rounds_held)
 
     def _read_round(self, layer: Layer, checkpoint: bool) -> None:
-        bits, self._unread = np.split(self._unread, [self._size(layer)])
+        size = self._size(layer)
+        bits, self._unread = self._unread[:size], self._unread[size:]
         raw = 0
         if self._detections:
             events = bits.copy()
@@ -183,6 +184,7 @@ class ReferenceEngine:
 
 
 def _evaluate(parities: Parities, history: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    ones = np.concatenate(([0], np.cumsum(history[parities.records])))
-    odd: NDArray[np.bool_] = np.diff(ones[parities.offsets]) % 2 == 1
-    return odd
+    running = np.zeros(len(parities.records) + 1, bool)
+    np.logical_xor.accumulate(history[parities.records], out=running[1:])
+    at_ends = running[parities.offsets]
+    return at_ends[1:] ^ at_ends[:-1]

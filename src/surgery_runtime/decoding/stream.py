@@ -103,7 +103,7 @@ class StreamDecoder:
         return self._settle(done)
 
     def finish(self) -> Bits:
-        """The shot's corrected results. Raises `InputError`, losing nothing, if bits are missing."""
+        """The shot's corrected results. If bits are missing, raises and loses nothing."""
         if not self._finished:
             self._settle(self._engine.finish())
             self._finished = True

@@ -18,6 +18,8 @@ from surgery_runtime.decoding.layer import Layer, LayerRun
 
 MAX_RUNS = 2_000_000
 MAX_OBSERVABLES = 100_000
+MAX_QUBITS = 50_000
+"""Stim finds the noiseless signs with a tableau, which takes half the square of this in bytes."""
 _PERIODS = (1, 2, 3, 4, 6, 12)
 
 
@@ -37,6 +39,8 @@ def layers_from_circuit(circuit: stim.Circuit, correlated: bool = False) -> Laye
     """Time and memory follow the circuit's text, not its repeat counts."""
     if circuit.num_observables > MAX_OBSERVABLES:
         raise InputError(f"observables may be numbered up to {MAX_OBSERVABLES - 1}")
+    if circuit.num_qubits > MAX_QUBITS:
+        raise InputError(f"qubits may be numbered up to {MAX_QUBITS - 1}")
     refusal = None
     for period in _PERIODS:
         rounds = CircuitRounds(circuit, period)

@@ -1,0 +1,89 @@
+"""Oracles for the decoder: whole-history PyMatching, and faults that Stim propagates."""
+
+import numpy as np
+import pymatching
+import stim
+
+from hardware_models import BiasedNoise
+from schedulers import ScheduleOptions, build_schedule
+
+WEAK = BiasedNoise(p=1e-9, eta=1)
+
+
+def memory_circuit(distance, rounds, p, task="surface_code:rotated_memory_z"):
+    return stim.Circuit.generated(
+        task,
+        distance=distance,
+        rounds=rounds,
+        after_clifford_depolarization=p,
+        before_round_data_depolarization=p,
+        before_measure_flip_probability=p,
+        after_reset_flip_probability=p,
+    )
+
+
+def schedule_of(program, noise=WEAK, distance=3, chip=None, **choices):
+    """`chip` changes fields of the default hardware, such as `has_reset`."""
+    options = ScheduleOptions(**{"dx": distance, "dz": distance, "dm": distance} | choices)
+    schedule = build_schedule(program, None, options, noise)
+    if chip:
+        schedule = build_schedule(program, schedule.hardware.model_copy(update=chip), options)
+    return schedule
+
+
+def whole_history(circuit, measurements, correlated=False):
+    """PyMatching's verdict on each shot: which observables stay wrong."""
+    events, flips = circuit.compile_m2d_converter().convert(
+        measurements=measurements, separate_observables=True
+    )
+    model = circuit.detector_error_model(decompose_errors=True, approximate_disjoint_errors=True)
+    matching = pymatching.Matching.from_detector_error_model(model, enable_correlations=correlated)
+    return matching.decode_batch(events, enable_correlations=correlated) != flips
+
+
+def observables_of(schedule, results):
+    """The XOR of each observable's results, as [shot, observable]."""
+    columns = [np.bitwise_xor.reduce(results[:, o.results], axis=1) for o in schedule.observables]
+    return np.stack(columns, axis=1)
+
+
+def wrong_observables(schedule, results):
+    return observables_of(schedule, results) != [o.value for o in schedule.observables]
+
+
+def single_fault_flips(circuit):
+    """For every fault of a circuit under depolarizing noise, the measurements that it flips."""
+    faults, count = [], 0
+    for instruction in circuit.flattened():
+        own = list(_faults_of(instruction))
+        faults.append((instruction, count, own))
+        count += len(own)
+    simulator = stim.FlipSimulator(
+        batch_size=count, num_qubits=circuit.num_qubits, disable_stabilizer_randomization=True
+    )
+    misread = np.zeros((count, circuit.num_measurements), bool)
+    for instruction, first, own in faults:
+        simulator.do(stim.Circuit(str(instruction)).without_noise())
+        if instruction.num_measurements:
+            start = simulator.num_measurements - instruction.num_measurements
+            misread[first + np.arange(len(own)), start + np.arange(len(own))] = True
+            continue
+        for shot, fault in enumerate(own, first):
+            for qubit, pauli in fault:
+                simulator.set_pauli_flip(pauli, qubit_index=qubit, instance_index=shot)
+    return simulator.get_measurement_flips().T ^ misread
+
+
+def _faults_of(instruction):
+    if not stim.gate_data(instruction.name).is_noisy_gate or not instruction.gate_args_copy():
+        return
+    paulis = {
+        "DEPOLARIZE1": "XYZ",
+        "DEPOLARIZE2": [a + b for a in "IXYZ" for b in "IXYZ"][1:],
+        "X_ERROR": "X",
+        "Z_ERROR": "Z",
+        "M": "I",
+        "MX": "I",
+    }[instruction.name]
+    for group in instruction.target_groups():
+        yield from (list(zip([t.value for t in group], p, strict=True)) for p in paulis)
