@@ -1,0 +1,85 @@
+"""The paper's three inequalities, and the least distances that meet them."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from hardware_models import InputError
+from schedulers.options import MAX_DISTANCE
+from schedulers.tels.optimiser import MAX_ROUNDS
+from surgery_runtime.analysis.estimates.assumptions import Assumptions
+from surgery_runtime.analysis.estimates.footprint import CoreShape, Footprint
+from surgery_runtime.analysis.estimates.runtime import runtime
+from surgery_runtime.analysis.estimates.workload import Demand
+
+_CANDIDATES = {
+    # An even width or height corrects no more faults than the odd one below it.
+    "dx": range(3, MAX_DISTANCE + 1, 2),
+    "dz": range(3, MAX_DISTANCE + 1, 2),
+    "dm": range(1, MAX_ROUNDS + 1),
+}
+
+
+class Distances(NamedTuple):
+    dx: int
+    dz: int
+    dm: int
+
+
+class Failures(NamedTuple):
+    """Expected failures of the whole algorithm, in the order of the distances that lower them."""
+
+    x: float
+    z: float
+    timelike: float
+
+
+class OverBudget(InputError):
+    """No distance within the limits meets the error budget."""
+
+
+def failures(demand: Demand, core: CoreShape, at: Distances, given: Assumptions) -> Failures:
+    """Every merge is taken to fill the core's whole routing space."""
+    footprint = Footprint(at.dx, at.dz, core, demand.logical_qubits)
+    if given.accounting == "paper":
+        merges, rounds = demand.measurements, demand.measurements * at.dm + demand.idle_rounds
+        patches, tiles = demand.logical_qubits, footprint.core_tiles
+    else:
+        # TELS is left out: it only shortens the run, at the same timelike failure rate.
+        merges = demand.merges + demand.swap_merges
+        rounds = runtime(demand, at.dm, given.magic_rate).rounds
+        patches, tiles = demand.floorplan.ancilla + 1, footprint.tiles
+    fits, p, rounds = given.fits, given.p, max(1, rounds)
+    return Failures(
+        rounds * fits.x.rate(p, at.dx, tiles / at.dx),
+        rounds * patches * max(fit.rate(p, at.dz, at.dx) for fit in (fits.left_z, fits.right_z)),
+        merges * fits.timelike.rate(p, at.dm, footprint.routing_tiles),
+    )
+
+
+def least_distances(demand: Demand, core: CoreShape, given: Assumptions) -> Distances:
+    """Each kind of failure gets a third of the budget. Fixed distances stay, whatever they give.
+
+    Raising one distance can only raise the other two kinds, so climbing from the smallest code
+    ends at the least solution.
+    """
+    at = Distances(*(getattr(given, name) or steps[0] for name, steps in _CANDIDATES.items()))
+    while True:
+        expected = failures(demand, core, at, given)
+        short = [
+            (name, kind)
+            for name, kind, count in zip(at._fields, expected._fields, expected, strict=True)
+            if getattr(given, name) is None and count >= given.budget / 3
+        ]
+        if not short:
+            return at
+        name, kind = short[0]
+        raised = getattr(at, name) + _CANDIDATES[name].step
+        if raised not in _CANDIDATES[name]:
+            raise OverBudget(
+                f"at p={given.p:g}, no distance meets an error budget of {given.budget:g}: even "
+                f"{name}={getattr(at, name)}, the limit, leaves {getattr(expected, kind):.2g} "
+                f"expected {kind} failures against a share of {given.budget / 3:.2g}. "
+                "Lower p or raise the budget."
+            )
+        at = at._replace(**{name: raised})

@@ -1,0 +1,147 @@
+"""One machine, sized."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from hardware_models import InputError
+from schedulers import ScheduleOptions
+from schedulers.layout.core import core_shapes
+from surgery_runtime.analysis.estimates.assumptions import Accounting, Assumptions
+from surgery_runtime.analysis.estimates.budget import Distances, Failures, failures, least_distances
+from surgery_runtime.analysis.estimates.footprint import (
+    CoreShape,
+    Footprint,
+    core_patches,
+    rectangle_qubits,
+    unit_cell_overhead,
+)
+from surgery_runtime.analysis.estimates.runtime import (
+    Runtime,
+    Speedup,
+    round_time_ns,
+    runtime,
+    tels_speedup,
+)
+from surgery_runtime.analysis.estimates.workload import Demand, Workload
+
+MAX_CORE_CELLS = 100_000
+_TYPICAL_PATCH = (7, 13)
+"""The (dx, dz) by which core shapes are ranked before the real ones are known."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    demand: Demand
+    core: CoreShape
+    distances: Distances
+    given: Assumptions
+
+    @property
+    def footprint(self) -> Footprint:
+        return Footprint(*self.distances[:2], self.core, self.demand.logical_qubits)
+
+    @property
+    def physical_qubits(self) -> int:
+        """By the paper's formula."""
+        return self.footprint.physical_qubits
+
+    @cached_property
+    def layout_size(self) -> tuple[int, int]:
+        """The (width, height) in data qubits of the chip that our schedules need."""
+        floorplan = self.demand.floorplan
+        if self.speedup and floorplan.num_ports:
+            floorplan = floorplan._replace(num_ports=max(floorplan.num_ports, self.demand.parallel))
+        bounds = floorplan.arrangement(ScheduleOptions(*self.distances, core=self.core)).bounds
+        return bounds.width, bounds.height
+
+    @cached_property
+    def speedup(self) -> Speedup | None:
+        area, given = self.footprint.routing_tiles, self.given
+        return tels_speedup(self.demand, self.distances.dm, given.p, area, given.fits.timelike)
+
+    @property
+    def runtime(self) -> Runtime:
+        ratio = self.speedup.ratio if self.speedup else 1
+        return runtime(self.demand, self.distances.dm, self.given.magic_rate, ratio)
+
+    @property
+    def round_ns(self) -> float:
+        return round_time_ns(self.given.hardware, self.demand.twist_free_factor > 1)
+
+    @property
+    def runtime_seconds(self) -> float:
+        return self.runtime.rounds * self.round_ns * 1e-9
+
+    def failures(self, accounting: Accounting) -> Failures:
+        given = replace(self.given, accounting=accounting)
+        return failures(self.demand, self.core, self.distances, given)
+
+    def outline(self) -> dict[str, Any]:
+        """The few figures by which cores are compared."""
+        return {
+            "core": "{}x{}".format(*self.core),
+            **self.distances._asdict(),
+            "physical_qubits": self.physical_qubits,
+            "layout_qubits": rectangle_qubits(*self.layout_size),
+            "runtime_seconds": self.runtime_seconds,
+            "bottleneck": self.runtime.bottleneck,
+        }
+
+    def report(self) -> dict[str, Any]:
+        """JSON-ready."""
+        demand, footprint, time = self.demand, self.footprint, self.runtime
+        expected, in_full = self.failures(self.given.accounting), sum(self.failures("full"))
+        return self.outline() | {
+            "logical_qubits": demand.logical_qubits,
+            "core_qubits": demand.floorplan.num_core,
+            "cache_qubits": footprint.cache_qubits,
+            "routing_overhead": footprint.routing_overhead,
+            "unit_cell_overhead": unit_cell_overhead(*self.distances[:2]),
+            "layout_grid": "{}x{}".format(*self.layout_size),
+            "pauli_measurements": demand.measurements,
+            "twist_free_factor": demand.twist_free_factor,
+            "tels_ratio": self.speedup.ratio if self.speedup else 1.0,
+            "tels_code": str(self.speedup.plan.blocks[0][0].code) if self.speedup else None,
+            "cache_swaps": demand.swaps,
+            "magic_states": demand.magic_states,
+            "magic_rate_needed": demand.magic_states / time.busy if time.busy else 0.0,
+            "rounds": time.rounds,
+            "rounds_by_task": time._asdict(),
+            "round_ns": self.round_ns,
+            "p": self.given.p,
+            "budget": self.given.budget,
+            "accounting": self.given.accounting,
+            "failures": expected._asdict(),
+            "meets_budget": sum(expected) <= self.given.budget,
+            "failures_in_full": in_full,
+            "meets_budget_in_full": in_full <= self.given.budget,
+        }
+
+
+def estimate(
+    workload: Workload, core: CoreShape | None = None, given: Assumptions | None = None
+) -> Estimate:
+    """Without `core`, it is the smallest that needs no cache.
+
+    >>> from surgery_runtime.analysis.estimates import GateCounts
+    >>> sized = estimate(GateCounts(163, toffolis=100_000), core=(2, 6))
+    >>> sized.distances, sized.physical_qubits
+    (Distances(dx=7, dz=13, dm=12), 46472)
+    """
+    given = given or Assumptions()
+    core = core or shapes_for(workload.logical_qubits, given)[0]
+    if min(core) < 1 or core_patches(core) > core_patches((1, MAX_CORE_CELLS)):
+        raise InputError(
+            f"a core has from 1 to {MAX_CORE_CELLS:,} unit cells, not {core[0]}x{core[1]}"
+        )
+    demand = workload.demand(core)
+    return Estimate(demand, core, least_distances(demand, core, given), given)
+
+
+def shapes_for(patches: int, given: Assumptions) -> list[CoreShape]:
+    """Cores that hold this many patches, the squarest first."""
+    dx, dz = _TYPICAL_PATCH
+    return core_shapes(max(1, patches), given.dx or dx, given.dz or dz)

@@ -1,0 +1,131 @@
+"""surgery estimate"""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Annotated, Any, cast
+
+import typer
+
+from hardware_models import BiasedNoise, InputError
+from surgery_runtime.cli.options import parse_core
+from surgery_runtime.cli.reporting import JsonFlag, print_report, warn
+
+if TYPE_CHECKING:
+    from schedulers.tels.failure_fits import FailureFits
+    from surgery_runtime.analysis.estimates.workload import Workload
+
+_ASSUMED_T_GATES = 100_000
+
+
+def _algorithm(help: str, metavar: str | None = None) -> Any:
+    return typer.Option(help=help, metavar=metavar, rich_help_panel="Algorithm")
+
+
+def _machine(*names: str, help: str, metavar: str | None = None) -> Any:
+    return typer.Option(*names, help=help, metavar=metavar, rich_help_panel="Machine")
+
+
+def command(
+    program: Annotated[
+        str | None, typer.Argument(metavar="[PROGRAM]", help="In OpenQASM or Stim's language.")
+    ] = None,
+    logical_qubits: Annotated[int | None, _algorithm("In the core and the cache.")] = None,
+    hubbard: Annotated[int | None, _algorithm("The Hubbard model on L by L sites.", "L")] = None,
+    t_gates: Annotated[float | None, _algorithm("Each is one measurement.")] = None,
+    toffolis: Annotated[float | None, _algorithm("Each is four, with its uncomputation.")] = None,
+    y_fraction: Annotated[
+        float | None,
+        _algorithm("The share of products with a Y, which take two merges. Default: 1."),
+    ] = None,
+    swap_rate: Annotated[
+        float | None, _algorithm("Swaps a measurement. Default: the cache's share of the qubits.")
+    ] = None,
+    parallel: Annotated[
+        int | None, _algorithm("Measurements in a TELS set. Default: a program's mean, else 1.")
+    ] = None,
+    budget: Annotated[float, _algorithm("The probability with which it may fail.")] = 0.01,
+    accounting: Annotated[
+        str, _algorithm("full also budgets for twist-free merges, swaps and waits.", "paper|full")
+    ] = "paper",
+    core: Annotated[
+        str | None, _machine(help="Unit cells of four patches. Default: no cache.", metavar="HxW")
+    ] = None,
+    search: Annotated[bool, _machine("--search", help="Compare cores by qubits and time.")] = False,
+    dx: Annotated[int | None, _machine(help="Fix the patch height.")] = None,
+    dz: Annotated[int | None, _machine(help="Fix the patch width.")] = None,
+    dm: Annotated[int | None, _machine(help="Fix the rounds in a merge.")] = None,
+    p: Annotated[
+        float | None, _machine(help="The p of the fits. Default: the chip's, or 1e-3.")
+    ] = None,
+    fits: Annotated[
+        str | None, _machine(help="From `surgery fit`. Default: the paper's.", metavar="FILE")
+    ] = None,
+    hardware: Annotated[str | None, _machine(help="Sets the round time.")] = None,
+    magic_rate: Annotated[float, _machine(help="Magic states a round.")] = math.inf,
+    as_json: JsonFlag = False,
+) -> None:
+    """Estimate the distances, physical qubits and runtime that an algorithm needs."""
+    from schedulers.tels.failure_fits import PAPER_FITS
+    from surgery_runtime.analysis.estimates import Assumptions, estimate, search_cores
+    from surgery_runtime.analysis.estimates.cautions import cautions
+    from surgery_runtime.cloud.resolve import describe_hardware
+
+    chip = None if hardware is None else describe_hardware(hardware)
+    noise = chip.noise if chip and isinstance(chip.noise, BiasedNoise) else BiasedNoise()
+    given = Assumptions(
+        p=noise.p if p is None else p,
+        budget=budget,
+        fits=PAPER_FITS if fits is None else _load_fits(fits),
+        accounting=cast(Any, accounting.lower()),
+        hardware=chip,
+        magic_rate=magic_rate,
+        dx=dx,
+        dz=dz,
+        dm=dm,
+    )
+    counts = {
+        "t_gates": t_gates,
+        "toffolis": toffolis,
+        "y_fraction": y_fraction,
+        "swap_rate": swap_rate,
+    }
+    workload = _workload(program, logical_qubits, hubbard, counts, parallel)
+    front = search_cores(workload, given) if search else []
+    sized = estimate(workload, None if core is None else parse_core(core), given)
+    cores = {"cores": [other.outline() for other in front]} if search else {}
+    print_report(sized.report() | cores, as_json)
+    for caution in cautions(sized):
+        warn(caution)
+
+
+def _load_fits(path: str) -> FailureFits:
+    """Apart, so that SciPy and sinter load only for a file of fits."""
+    from surgery_runtime.analysis.fits import load_fits
+
+    return load_fits(path)
+
+
+def _workload(
+    program: str | None,
+    logical_qubits: int | None,
+    hubbard: int | None,
+    counts: dict[str, float | None],
+    parallel: int | None,
+) -> Workload:
+    from surgery_runtime.analysis.estimates import GateCounts, ProgramWorkload, hubbard_qubits
+    from surgery_runtime.control.programs import read_any_program
+
+    if [program, logical_qubits, hubbard].count(None) != 2:
+        raise InputError("give exactly one of a program, --logical-qubits and --hubbard")
+    stated = {name: value for name, value in counts.items() if value is not None}
+    if program is not None:
+        if stated:
+            flag = next(iter(stated)).replace("_", "-")
+            raise InputError(f"--{flag} is counted from the program, and cannot be given with it")
+        return ProgramWorkload(read_any_program(program), parallel)
+    if not stated.keys() & {"t_gates", "toffolis"}:
+        warn(f"no --t-gates or --toffolis given; assuming {_ASSUMED_T_GATES:,} T gates")
+        stated["t_gates"] = _ASSUMED_T_GATES
+    qubits = (logical_qubits or 0) if hubbard is None else hubbard_qubits(hubbard)
+    return GateCounts(qubits, parallel=1 if parallel is None else parallel, **stated)
