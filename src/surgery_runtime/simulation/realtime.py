@@ -82,8 +82,13 @@ class Pacer:
             verdict = f"the decoder did not keep up: it needs {load:.2g} times the round time"
         elif not cleared:
             verdict = f"the decoder did not keep up: shots ended {closing:.0f} rounds ahead of it"
+        elif total <= TOLERATED_ROUNDS:
+            verdict = (
+                f"the decoder kept up by throughput alone, at {load:.2g} of the round time; "
+                f"shots of {total} rounds are too short to show a growing backlog"
+            )
         else:
-            verdict = f"the decoder kept up with the hardware, over shots of {total} rounds"
+            verdict = f"the decoder kept up: no backlog built up over shots of {total} rounds"
         return {
             "round_time_us": float(self._arrivals[-1]) / total / 1e3,
             "latency_us": self._latency_ns.summary(1e-3),

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from hardware_models.errors import InputError
 from schedulers.schedule.schedule import Schedule
 from surgery_runtime.export.noise import round_text
-from surgery_runtime.export.stim_circuit import to_stim
+from surgery_runtime.export.stim_circuit import stim_text, to_stim
+from surgery_runtime.simulation.channels import with_independent_errors
 
 Packed = NDArray[np.uint8]
 """A row a shot, lowest bit first."""
@@ -45,7 +46,7 @@ def unpack_shot(schedule: Schedule, row: Packed) -> NDArray[np.bool_]:
 
 
 def _short_shots(schedule: Schedule, shots: int, seed: int) -> Iterator[Packed]:
-    sampler = to_stim(schedule).compile_sampler(seed=seed)
+    sampler = _circuit(stim_text(schedule)).compile_sampler(seed=seed)
     groups = _BATCH_BITS // (_LANES * max(schedule.num_measurements, 1))
     step = min(_MOST_SHOTS, max(1, groups) * _LANES)
     for start in range(0, shots, step):
@@ -66,7 +67,7 @@ def _measurement_flips(schedule: Schedule, shots: int, seeds: np.random.Generato
     """A flip simulator keeps its whole record, so each piece gets a new one, and the old frame."""
     batch = np.zeros((shots, -(-schedule.num_measurements // 8)), np.uint8)
     filled = 0
-    spare = np.zeros((shots, 0), bool)
+    spare = np.zeros((shots, 0), np.uint8)
     previous = None
     for piece in _pieces(schedule):
         simulator = stim.FlipSimulator(
@@ -76,7 +77,8 @@ def _measurement_flips(schedule: Schedule, shots: int, seeds: np.random.Generato
             for pauli, old, new in zip("XZ", _frame(previous), _frame(simulator), strict=True):
                 simulator.broadcast_pauli_errors(pauli=pauli, mask=old ^ new)
         simulator.do(piece)
-        flips = simulator.to_numpy(transpose=True, output_measure_flips=True)[2]
+        flips = simulator.to_numpy(transpose=True, bit_packed=True, output_measure_flips=True)[2]
+        flips = np.unpackbits(flips, axis=1, count=simulator.num_measurements, bitorder="little")
         bits = np.concatenate([spare, flips], axis=1)
         packed = np.packbits(bits, axis=1, bitorder="little")
         batch[:, filled : filled + packed.shape[1]] = packed
@@ -99,6 +101,10 @@ def _pieces(schedule: Schedule) -> Iterator[stim.Circuit]:
             texts.append(f"REPEAT {count} {{\n{round_text(step.round, schedule.hardware)}}}\n")
             left, bits = left - count, bits + count * width
             if bits >= _PIECE_BITS:
-                yield stim.Circuit("".join(texts))
+                yield _circuit("".join(texts))
                 texts, bits = [], 0
-    yield stim.Circuit("".join(texts))
+    yield _circuit("".join(texts))
+
+
+def _circuit(text: str) -> stim.Circuit:
+    return stim.Circuit(with_independent_errors(text))
