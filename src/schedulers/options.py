@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal, get_args
 
 from hardware_models.errors import InputError
+from hardware_models.parts import MAX_GRID_SIDE
 
 Elongated = Literal["resonator", "ghz", "flag"]
 YState = Literal["in-place", "inject"]
@@ -13,6 +14,7 @@ YState = Literal["in-place", "inject"]
 MAX_DISTANCE = 101
 MAX_MERGE_ROUNDS = 10**9
 MAX_ROUTING_LENGTH = 1000
+MAX_CORE_CELLS = 1024
 
 
 @dataclass(frozen=True)
@@ -61,3 +63,7 @@ class ScheduleOptions:
             raise InputError(f"a core needs at least 1x1 unit cells, not {self.core}")
         if self.core is not None and self.pins:
             raise InputError("give either a core shape or pinned patches, not both")
+        if self.core is not None and self.core[0] * self.core[1] > MAX_CORE_CELLS:
+            raise InputError(f"the core is over the limit of {MAX_CORE_CELLS} unit cells")
+        if not all(0 <= at < MAX_GRID_SIDE for pin in self.pins.values() for at in pin):
+            raise InputError(f"a pin's column and row must be from 0 to {MAX_GRID_SIDE - 1}")

@@ -16,7 +16,7 @@ from schedulers.layout.routing import Router, Terms
 from schedulers.options import ScheduleOptions
 from schedulers.rounds.checks import patch_checks
 from schedulers.rounds.merged_code import MergedCode, merged_code
-from schedulers.rounds.y_state import y_extractions
+from schedulers.rounds.y_state import y_rounds
 
 _MOST_CORE_SHAPES = 4
 
@@ -94,9 +94,9 @@ def patch_links(demand: Demand, arrangement: Arrangement, options: ScheduleOptio
     links = links_of(
         (check for rect in arrangement.patches for check in patch_checks(rect)), "near"
     )
-    if demand.y_patch is not None and options.y_state == "in-place":
-        for extraction in y_extractions(arrangement.patches[demand.y_patch]):
-            links.update((gate.a, gate.b) for layer in extraction.layers for gate in layer)
+    if demand.y_patch is not None:
+        for plan in y_rounds(demand.y_patch, arrangement.patches[demand.y_patch], options):
+            links.update((gate.a, gate.b) for layer in plan.extraction.layers for gate in layer)
     return links
 
 

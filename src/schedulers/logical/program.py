@@ -30,6 +30,8 @@ def read_program(path: FilePath) -> stim.Circuit:
 
 
 def parse_program(text: str, source: str = "the program") -> stim.Circuit:
+    # Stim takes gate names in any letter case, but not this word.
+    text = re.sub(r"(?i)(?<=\s)rec\[", "rec[", text)
     lines = [" ".join(_without_comment(line).split()) for line in text.split("\n")]
     code = "\n".join(lines)
     if re.match(r"\s*(//.*\s*)*OPENQASM", code, re.IGNORECASE):

@@ -67,7 +67,9 @@ class RoundPlan:
         return {**self.extraction.measured, **self.read_out}
 
 
-def extract(checks: Sequence[Check], reach_of: Callable[[Check], Reach]) -> Extraction:
+def extract(
+    checks: Sequence[Check], reach_of: Callable[[Check], Reach] = lambda check: "near"
+) -> Extraction:
     prepared: dict[Site, str] = {}
     measured: dict[Site, str] = {}
     gates: list[tuple[int, Interaction]] = []

@@ -24,7 +24,12 @@ _EXTRA_OF_MODULE = {
 
 def build_app(only: str | None = None) -> typer.Typer:
     """The command line. If `only` names a sub-command, the others are not even imported."""
-    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
     app.callback(help="Schedule, simulate and decode surface-code lattice surgery.")(lambda: None)
     names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
     for name in [only] if only in names else names:

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any, cast
 
-import typer
+from typer import Option
 
 from hardware_models import BiasedNoise, Hardware, InputError, Noise
 from hardware_models.files import validate
@@ -21,45 +21,43 @@ if TYPE_CHECKING:
     from schedulers.options import Elongated, YState
 
 
-def _flag(*names: str, help: str, metavar: str | None = None) -> Any:
-    return typer.Option(*names, help=help, metavar=metavar, rich_help_panel="Schedule")
-
-
 @dataclass(frozen=True)
 class ScheduleFlags:
     """As typed. `with_schedule_flags` turns each field into an option."""
 
     hardware: Annotated[
         str | None,
-        _flag(help="A file, a preset, grid:WxH or ibm:NAME. Default: the smallest grid that fits."),
+        Option(
+            help="A file, a preset, grid:WxH or ibm:NAME. Default: the smallest grid that fits."
+        ),
     ] = None
-    distance: Annotated[int, _flag("--distance", "-d", help="Sets dx, dz and dm together.")] = 3
-    dx: Annotated[int | None, _flag(help="Patch height: the distance against X errors.")] = None
-    dz: Annotated[int | None, _flag(help="Patch width: the distance against Z errors.")] = None
-    dm: Annotated[int | None, _flag(help="Rounds in a merge.")] = None
+    distance: Annotated[int, Option("--distance", "-d", help="Sets dx, dz and dm together.")] = 3
+    dx: Annotated[int | None, Option(help="Patch height: the distance against X errors.")] = None
+    dz: Annotated[int | None, Option(help="Patch width: the distance against Z errors.")] = None
+    dm: Annotated[int | None, Option(help="Rounds in a merge.")] = None
     p: Annotated[
-        float | None, _flag(help="The paper's noise, in place of the hardware's; 0 is noiseless.")
+        float | None, Option(help="The paper's noise, in place of the hardware's; 0 is noiseless.")
     ] = None
     eta: Annotated[
-        float | None, _flag(help="The bias of the paper's noise (default 100); 1 is depolarizing.")
+        float | None, Option(help="The bias of the paper's noise (default 100); 1 is depolarizing.")
     ] = None
     elongated: Annotated[
         str | None,
-        _flag(help="How checks cross a seam. Default: by the chip.", metavar="resonator|ghz|flag"),
+        Option(help="How checks cross a seam. Default: by the chip.", metavar="resonator|ghz|flag"),
     ] = None
     y_state: Annotated[
-        str, _flag(help="How |Y> is made; injection has distance 1.", metavar="in-place|inject")
+        str, Option(help="How |Y> is made; injection has distance 1.", metavar="in-place|inject")
     ] = "in-place"
     domain_walls: Annotated[
-        bool, _flag(help="Without them, Z products of square patches use a plain Z bus.")
+        bool, Option(help="Without them, Z products of square patches use a plain Z bus.")
     ] = True
-    routing_length: Annotated[int, _flag(help="Data qubits between neighbouring patches.")] = 1
+    routing_length: Annotated[int, Option(help="Data qubits between neighbouring patches.")] = 1
     core: Annotated[
-        str | None, _flag(help="Use the paper's core, of H by W unit cells.", metavar="HxW")
+        str | None, Option(help="Use the paper's core, of H by W unit cells.", metavar="HxW")
     ] = None
     pin: Annotated[
         list[str] | None,
-        _flag(help="Put a patch's top left corner here. Repeatable.", metavar="QUBIT=COLUMN,ROW"),
+        Option(help="Put a patch's top left corner here. Repeatable.", metavar="QUBIT=COLUMN,ROW"),
     ] = None
 
     def options(self) -> ScheduleOptions:

@@ -1,0 +1,51 @@
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from surgery_runtime.cli.reporting import JsonFlag, print_report, progress_bar, warn
+
+
+def command(
+    schedule_file: Annotated[Path, typer.Argument(metavar="SCHEDULE", help="A schedule file.")],
+    as_json: JsonFlag = False,
+) -> None:
+    """Check hardware legality, determinism and each observable's circuit distance.
+
+    Exits with 1 if the schedule is illegal or not deterministic.
+    """
+    from schedulers import load_schedule
+    from surgery_runtime.verification import verify
+
+    schedule = load_schedule(schedule_file)
+    with progress_bar("Searching for distances", len(schedule.observables)) as advance:
+        verdict = verify(schedule, lambda: advance(1))
+    report: dict[str, object] = {
+        "legal": not verdict.illegal,
+        "deterministic": not verdict.nondeterministic,
+        "distance": verdict.distance,
+        "design_distance": verdict.design_distance,
+    }
+    if verdict.y_state_distance is not None:
+        report["y_state_distance"] = verdict.y_state_distance
+    if verdict.distances is None:
+        report["skipped"] = "distance, which needs a deterministic schedule"
+    elif not verdict.distances:
+        report["skipped"] = "distance of observables: the program has no deterministic parity"
+    else:
+        report["observables"] = [
+            {"observable": index, "results": observable.results, "distance": distance}
+            for index, (observable, distance) in enumerate(
+                zip(schedule.observables, verdict.distances, strict=True)
+            )
+        ]
+    if not verdict.passed:
+        report["problems"] = [{"problem": p} for p in verdict.illegal + verdict.nondeterministic]
+    print_report(report, as_json)
+    if verdict.distance is not None and verdict.distance < verdict.design_distance:
+        warn(
+            f"the distance is {verdict.distance}, below the {verdict.design_distance} designed for"
+        )
+    raise typer.Exit(0 if verdict.passed else 1)

@@ -1,0 +1,64 @@
+"""The fewest faults that flip each observable unseen, by Stim's search of the matching graph."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from itertools import takewhile
+
+import stim
+
+from hardware_models import BiasedNoise
+from schedulers import Schedule
+from schedulers.schedule.registers import frame_register
+from surgery_runtime.export.annotations import detector_text, records_text
+from surgery_runtime.export.noise import round_text
+
+EVERY_FAULT = BiasedNoise(p=1e-3, eta=1)
+"""Distance counts faults, so any noise in which every fault can happen gives the same."""
+
+
+def observable_distances(circuit: stim.Circuit) -> Iterator[int | None]:
+    """One for each observable, in order; None if no fault can flip it."""
+    model = circuit.detector_error_model(decompose_errors=True, approximate_disjoint_errors=True)
+    text = re.sub(r"(?m)^\s*(detector|logical_observable).*$", "", str(model))
+    for index in range(circuit.num_observables):
+        alone = re.sub(rf" L(?!{index}\b)\d+", "", text)
+        # A part that flipped nothing but other observables is now empty.
+        alone = re.sub(r"(?m)(?<=[)^]) \^| \^$", "", alone)
+        try:
+            error = stim.DetectorErrorModel(alone).shortest_graphlike_error(
+                ignore_ungraphlike_errors=False
+            )
+        except ValueError:
+            if re.search(r" L\d", alone):
+                raise
+            yield None
+        else:
+            yield len(error)
+
+
+def y_state_circuit(schedule: Schedule) -> stim.Circuit | None:
+    """The rounds that make |Y>, then a perfect one, with the state's sign as the observable.
+
+    No parity of a Clifford program depends on that sign, so no other observable shows its distance.
+    """
+    found = [(index, patch) for index, patch in enumerate(schedule.patches) if patch.name == "y"]
+    if not found:
+        return None
+    [(index, patch)] = found
+    registers = {frame_register(index, pauli) for pauli in "XZ"}
+    runs = list(
+        takewhile(
+            lambda run: {flow.register for flow in run.step.flows} <= registers, schedule.runs
+        )
+    )
+    steps = [step for step, repeat in runs for _ in range(repeat)] + [schedule.runs[len(runs)].step]
+    hardware = schedule.hardware.with_noise(EVERY_FAULT)
+    lines = []
+    for number, step in enumerate(steps, 1):
+        records = (r for flow in step.flows if flow.register in registers for r in flow.records)
+        lines += round_text(step.round, hardware, number == len(steps)), detector_text(step)
+        lines.append(f"OBSERVABLE_INCLUDE(0) {records_text(records)}\n")
+    terms = [f"X{qubit}" for qubit in patch.logical_x] + [f"Z{qubit}" for qubit in patch.logical_z]
+    return stim.Circuit("".join(lines) + f"OBSERVABLE_INCLUDE(0) {' '.join(terms)}")

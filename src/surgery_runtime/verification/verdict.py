@@ -1,0 +1,102 @@
+"""Whether a schedule is legal on its chip, computes its program, and keeps its distance."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+import stim
+
+from hardware_models import InputError
+from schedulers import Schedule
+from schedulers.schedule.legality import timing_violations, violations
+from schedulers.schedule.step import Run
+from surgery_runtime.decoding.stream import StreamDecoder
+from surgery_runtime.export.stim_circuit import to_stim
+from surgery_runtime.verification.distance import EVERY_FAULT, observable_distances, y_state_circuit
+
+_PROBLEMS_SHOWN = 10
+_SHOTS = 64
+"""A parity that is random would pass this many noiseless shots with chance 2^-64."""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    illegal: tuple[str, ...]
+    """The first few things that the chip cannot do."""
+    nondeterministic: tuple[str, ...]
+    distances: tuple[int | None, ...] | None
+    """For each observable; None for one that no fault can flip. None if not deterministic."""
+    y_state_distance: int | None
+    design_distance: int
+    """The least of dx, dz and the timelike distance, which is dm, or half that without reset."""
+
+    @property
+    def passed(self) -> bool:
+        return not self.illegal and not self.nondeterministic
+
+    @property
+    def distance(self) -> int | None:
+        found = (*(self.distances or ()), self.y_state_distance)
+        return min((distance for distance in found if distance is not None), default=None)
+
+
+def verify(schedule: Schedule, on_observable: Callable[[], None] = lambda: None) -> Verdict:
+    """Checks a schedule, calling `on_observable` as each distance is found."""
+    options, hardware = schedule.options, schedule.hardware
+    illegal = (
+        f"round {index} ({round_.kind}): {problem}"
+        for index, round_ in enumerate(schedule.rounds)
+        for check in (violations, timing_violations)
+        for problem in check(round_, hardware)
+    )
+    short = _shortened(schedule)
+    circuit = to_stim(short, noise=EVERY_FAULT)
+    nondeterministic = _nondeterminism(short, circuit)
+    distances: list[int | None] = []
+    y_state_distance = None
+    if not nondeterministic:
+        for distance in observable_distances(circuit):
+            distances.append(distance)
+            on_observable()
+        if y_circuit := y_state_circuit(short):
+            [y_state_distance] = observable_distances(y_circuit)
+    timelike = options.dm if hardware.has_reset else (options.dm + 1) // 2
+    return Verdict(
+        tuple(islice(illegal, _PROBLEMS_SHOWN)),
+        nondeterministic,
+        None if nondeterministic else tuple(distances),
+        y_state_distance,
+        min(options.dx, options.dz, timelike),
+    )
+
+
+def _shortened(schedule: Schedule) -> Schedule:
+    """Cuts long repeats to a length that no shortest error can span."""
+    most = 2 * max(schedule.options.dx, schedule.options.dz) + 2
+    sequence = (
+        item._replace(repeat=min(item.repeat, most)) if isinstance(item, Run) else item
+        for item in schedule.sequence
+    )
+    return replace(schedule, sequence=tuple(sequence))
+
+
+def _nondeterminism(schedule: Schedule, circuit: stim.Circuit) -> tuple[str, ...]:
+    """Runs without noise, and looks at the detectors and at the values of the observables."""
+    noiseless = circuit.without_noise()
+    shots = noiseless.compile_sampler(seed=0).sample(_SHOTS)
+    converter = noiseless.compile_m2d_converter(skip_reference_sample=True)
+    events = converter.convert(measurements=shots, append_observables=False)
+    problems = [f"detector {k} fires without noise" for k in np.flatnonzero(events.any(axis=0))]
+    if problems:
+        return tuple(problems[:_PROBLEMS_SHOWN])
+    try:
+        results = StreamDecoder(schedule).decode_batch(shots)
+    except InputError as error:
+        return (str(error),)
+    for index, (members, value) in enumerate(schedule.observables):
+        if (results[:, list(members)].sum(axis=1) % 2 != value).any():
+            problems.append(f"observable {index} is not always {int(value)}, as in the program")
+    return tuple(problems[:_PROBLEMS_SHOWN])
