@@ -8,6 +8,7 @@ import stim
 
 from hardware_models import Hardware, InputError, Noise
 from schedulers.builder import ScheduleBuilder
+from schedulers.computation.static import schedule_with_cache
 from schedulers.layout.embedding import is_long
 from schedulers.layout.placement import Placement, links_of
 from schedulers.layout.refusals import lacking_resonators, too_small
@@ -46,9 +47,12 @@ def build_schedule(
         raise InputError("the program uses no qubits")
     if unused := sorted(options.pins.keys() - qubits):
         raise InputError(f"qubit {unused[0]} is pinned, but the program does not use it")
-    needs, placement = _lay_out(program, qubits, hardware, options)
+    direct = survey(program, len(qubits), seams_anywhere=True)
     require_deterministic_observables(program)
+    if options.core and direct.num_patches > 4 * options.core[0] * options.core[1]:
+        return schedule_with_cache(program, hardware, options, noise)
 
+    needs, placement = _lay_out(program, qubits, direct, hardware, options)
     builder = ScheduleBuilder(placement)
     run_program(program, Processor(builder, len(qubits), needs.ancilla, needs.y_patch))
     names = [f"q{qubit}" for qubit in qubits]
@@ -65,13 +69,16 @@ def build_schedule(
 
 
 def _lay_out(
-    program: stim.Circuit, qubits: list[int], hardware: Hardware | None, options: ScheduleOptions
+    program: stim.Circuit,
+    qubits: list[int],
+    direct: Survey,
+    hardware: Hardware | None,
+    options: ScheduleOptions,
 ) -> tuple[Survey, Placement]:
     def demand(needs: Survey) -> Demand:
         pins = {qubits.index(qubit): at for qubit, at in options.pins.items()}
         return Demand(needs.num_patches, needs.products, needs.y_patch, pins)
 
-    direct = survey(program, len(qubits), seams_anywhere=True)
     has_seams = any(map(is_mixed, direct.products))
     plain = replace(options, elongated=options.elongated or "flag") if has_seams else options
     if hardware is None:

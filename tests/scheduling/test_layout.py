@@ -112,8 +112,11 @@ def test_the_papers_device_makes_do_with_its_one_seam(product, merges):
 def test_the_core():
     schedule = build_schedule("MPP X0*Z1", options=ScheduleOptions(3, 7, core=(2, 2)))
     assert str(schedule.hardware.grid) == "43x27" == "{}x{}".format(*core_size(3, 7, 2, 2))
-    with pytest.raises(InputError, match="holds 4 patches, and the program needs 5"):
-        build_schedule("MPP X0*X1*X2*X3*X4", options=ScheduleOptions(core=(1, 1)))
+
+
+def test_a_small_core_gains_a_cache():
+    schedule = build_schedule("MPP X0*X1*X2*X3*X4", options=ScheduleOptions(core=(1, 1)))
+    assert "cache0" in [patch.name for patch in schedule.patches]
 
 
 @pytest.mark.parametrize(("dx", "dz"), [(3, 3), (4, 6), (5, 5), (5, 3)])

@@ -16,7 +16,7 @@ from schedulers.computation.plan import ExecutionPlan, plan_execution
 from schedulers.computation.program import Branch, While, walk
 from schedulers.logical.machine import Machine
 from schedulers.logical.processor import Processor
-from schedulers.logical.survey import _Recorder as Recorder
+from schedulers.logical.survey import Recorder
 from schedulers.options import ScheduleOptions
 from schedulers.schedule.schedule import Schedule
 

@@ -56,7 +56,8 @@ def _isometries(sites: list[Site], hardware: Hardware) -> Iterator[Isometry]:
     """All that keep `sites` inside the grid, the plainest first."""
     parities = (0, 1) if hardware.interchangeable_roles else (0,)
     for transpose, sign_y, sign_x, parity in product((False, True), (1, -1), (1, -1), parities):
-        xs, ys = zip(*map(Isometry(transpose, sign_x, sign_y), sites), strict=True)
+        turn = Isometry(transpose, sign_x, sign_y)
+        xs, ys = zip(*(turn(site) for site in sites), strict=True)
         shifts_y = _shifts(min(ys), max(ys), 2 * hardware.grid.height, parity)
         shifts_x = _shifts(min(xs), max(xs), 2 * hardware.grid.width, parity)
         for shift_y, shift_x in product(shifts_y, shifts_x):

@@ -1,4 +1,4 @@
-"""Rectangles of data qubits. Cell (column, row) is the data qubit at site (2 column + 1, 2 row + 1)."""
+"""Rectangles of data qubits. Cell (c, r) is the data qubit at site (2c + 1, 2r + 1)."""
 
 from __future__ import annotations
 

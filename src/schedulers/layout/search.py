@@ -133,16 +133,11 @@ def _families(
         )
         yield _around(demand, options, room, [])
         return
-    if options.core and 4 * options.core[0] * options.core[1] < count:
-        high, wide = options.core
-        raise InputError(
-            f"a {high}x{wide} core holds {4 * high * wide} patches, and the program needs {count}"
-        )
     if not options.core:
         yield from compact_families(count, dx, dz, options.routing_length)
     shapes = [options.core] if options.core else core_shapes(count, dx, dz)
     cores = (core(dx, dz, *shape) for shape in shapes)
-    taken = (Arrangement(full.patches[-count:], full.bounds) for full in cores)
+    taken = (Arrangement(f.patches[-count:], f.bounds) for f in cores if len(f.patches) >= count)
     fitting = (a for a in taken if chip is None or _could_fit(hull(a.patches), chip))
     yield from (iter([arrangement]) for arrangement in islice(fitting, _MOST_CORE_SHAPES))
 
@@ -165,7 +160,7 @@ def _pinned(demand: Demand, options: ScheduleOptions) -> dict[int, Rect]:
 def _around(
     demand: Demand, options: ScheduleOptions, chip: Rect, broken: Sequence[tuple[int, int]]
 ) -> Iterator[Arrangement]:
-    """Pinned patches, and the rest on sound sites of a core that covers the chip, at some offsets."""
+    """Pinned patches, and the rest on sound sites of a core that is laid over the whole chip."""
     dx, dz = options.dx, options.dz
     pinned = _pinned(demand, options)
     if not all(map(chip.contains, pinned.values())):

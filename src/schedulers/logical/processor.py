@@ -1,4 +1,4 @@
-"""Logical qubits on patches: Clifford gates in a frame, and any Pauli product measured twist-free."""
+"""Logical qubits on patches: a Clifford frame, and twist-free measurement of any product."""
 
 from __future__ import annotations
 
@@ -45,7 +45,7 @@ class Processor:
         self._flip_frame(_terms(self.to_patches(self._padded(pauli))), condition)
 
     def measure(self, pauli: stim.PauliString, into: int, rounds: int | None = None) -> None:
-        """Measures a signed product, in merges of `rounds`, and XORs the outcome into a register."""
+        """Measures a signed product in merges of `rounds`; XORs the outcome into a register."""
         on_patches = self.to_patches(self._padded(pauli))
         terms = _terms(on_patches)
         if on_patches.sign == -1:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from importlib import resources
 from itertools import accumulate
 
 import stim
@@ -25,16 +26,34 @@ _ROTATIONS = ("SPP", "SPP_DAG")
 
 
 def read_program(path: FilePath) -> stim.Circuit:
-    """The logical program in a file, in any common text encoding."""
-    return parse_program(read_text(path, MAX_PROGRAM_BYTES), source_name(path))
+    """The logical program in a file, in any common text encoding, or `example:NAME`."""
+    return parse_program(program_text(path), source_name(path))
+
+
+def program_text(path: FilePath) -> str:
+    prefix, colon, name = str(path).lower().partition(":")
+    if (prefix, colon) != ("example", ":"):
+        return read_text(path, MAX_PROGRAM_BYTES)
+    folder = resources.files("schedulers") / "example_programs"
+    examples = {file.name.partition(".")[0]: file for file in folder.iterdir()}
+    if name not in examples:
+        raise InputError(f"there is no {path}; the examples are {', '.join(sorted(examples))}")
+    return examples[name].read_text(encoding="utf-8")
 
 
 def parse_program(text: str, source: str = "the program") -> stim.Circuit:
+    circuit = parse_circuit(text, source)
+    check_program(circuit, source)
+    return circuit
+
+
+def parse_circuit(text: str, source: str) -> stim.Circuit:
+    """Any Stim circuit, logical or physical, as people type it. Errors name their line."""
     # Stim takes gate names in any letter case, but not this word.
     text = re.sub(r"(?i)(?<=\s)rec\[", "rec[", text)
     lines = [" ".join(_without_comment(line).split()) for line in text.split("\n")]
     code = "\n".join(lines)
-    if re.match(r"\s*(//.*\s*)*OPENQASM", code, re.IGNORECASE):
+    if re.match(r"\s*(//.*\n\s*)*OPENQASM", code, re.IGNORECASE):
         raise InputError(
             f"{source} is OpenQASM, whose T gates have no fixed schedule; use `surgery run`"
         )
@@ -43,11 +62,9 @@ def parse_program(text: str, source: str = "the program") -> stim.Circuit:
     if max(accumulate(1 if brace == "{" else -1 for brace in braces), default=0) > MAX_NESTING:
         raise InputError(f"{source}: REPEAT blocks nest deeper than the limit of {MAX_NESTING}")
     try:
-        circuit = stim.Circuit(code + "\n")
+        return stim.Circuit(code + "\n")
     except (ValueError, IndexError) as error:
         raise InputError(_locate(lines, source) or f"{source}: {_first_line(error)}") from None
-    check_program(circuit, source)
-    return circuit
 
 
 def check_program(circuit: stim.Circuit, source: str = "the program") -> None:

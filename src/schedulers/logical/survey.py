@@ -22,7 +22,7 @@ class Survey(NamedTuple):
 
 def survey(circuit: stim.Circuit, num_qubits: int, seams_anywhere: bool) -> Survey:
     """Without `seams_anywhere`, mixed products go through the ancilla and its one seam."""
-    recorder = _Recorder(seams_anywhere)
+    recorder = Recorder(seams_anywhere)
     run_program(circuit, Processor(recorder, num_qubits, num_qubits + 1, num_qubits))
     helpers = sorted({p for terms in recorder.products for p, _ in terms if p >= num_qubits})
     number = {patch: num_qubits + rank for rank, patch in enumerate(helpers)}
@@ -36,7 +36,7 @@ def survey(circuit: stim.Circuit, num_qubits: int, seams_anywhere: bool) -> Surv
     )
 
 
-class _Recorder:
+class Recorder:
     """A `Machine` that only notes the merges."""
 
     def __init__(self, seams_anywhere: bool) -> None:

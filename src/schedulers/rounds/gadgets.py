@@ -73,7 +73,8 @@ def gadget(check: Check, reach: Reach) -> Gadget:
     else:
         spread = [(west, bridge), (bridge, east)]
     root, *copies = dict.fromkeys(site for pair in spread for site in pair)
-    results, flags = (root,), tuple(copies)
+    results: tuple[Site, ...] = (root,)
+    flags = tuple(copies)
     gather = spread if reach == "ghz" else spread[::-1]
     if reach.endswith("ghz") and basis == "Z":
         results, flags, gather = (root, *copies), (), []

@@ -42,7 +42,7 @@ def patch_round(
 def merge_round(
     extraction: Extraction, live: Mapping[int, Rect], code: MergedCode, first: bool, last: bool
 ) -> RoundPlan:
-    """A merged round. The first prepares the bus and gives the parity; the last reads the bus out."""
+    """A merged round. The first prepares the bus and gives the parity; the last reads it out."""
     measured = {joint.patch: joint.pauli for joint in code.attachments}
     flows = [
         LogicalFlow(flip_register(patch, pauli), logical(rect, pauli), logical(rect, pauli))

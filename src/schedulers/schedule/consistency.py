@@ -1,4 +1,4 @@
-"""Whether the parts of a schedule read from a file fit together, so that no index is out of range."""
+"""Whether the parts of a stored schedule fit together, with no index out of range."""
 
 from __future__ import annotations
 

@@ -73,8 +73,11 @@ def save_schedule(schedule: Schedule, path: FilePath) -> None:
 
 def load_schedule(path: FilePath) -> Schedule:
     """Reads a schedule, and refuses one that is damaged or from a newer release."""
-    source = source_name(path)
-    data = parse_json(read_text(path, MAX_SCHEDULE_BYTES), source)
+    return parse_schedule(read_text(path, MAX_SCHEDULE_BYTES), source_name(path))
+
+
+def parse_schedule(text: str, source: str) -> Schedule:
+    data = parse_json(text, source)
     if not isinstance(data, dict) or data.get("format") != file_model.FORMAT:
         raise InputError(f"{source}: not a schedule file; `surgery schedule` makes one")
     check_version(data, file_model.VERSION, source)

@@ -55,7 +55,7 @@ def y_state_circuit(schedule: Schedule) -> stim.Circuit | None:
     )
     steps = [step for step, repeat in runs for _ in range(repeat)] + [schedule.runs[len(runs)].step]
     hardware = schedule.hardware.with_noise(EVERY_FAULT)
-    lines = []
+    lines: list[str] = []
     for number, step in enumerate(steps, 1):
         records = (r for flow in step.flows if flow.register in registers for r in flow.records)
         lines += round_text(step.round, hardware, number == len(steps)), detector_text(step)
