@@ -26,8 +26,10 @@ class Isometry(NamedTuple):
 class ChipView:
     def __init__(self, hardware: Hardware, isometry: Isometry) -> None:
         self.hardware = hardware
-        self.site = isometry
+        self.cleared: set[int] = set()
+        """The qubits and links that `require_legal` has passed."""
         # Each of these is asked the same few questions for every round.
+        self.site = cache(isometry.__call__)
         self.index = cache(self._index)
         self.operation = cache(self._operation)
         self.terms = lru_cache(maxsize=4096)(self._terms)
@@ -49,7 +51,7 @@ class ChipView:
     def _operation(self, gate: str, sites: tuple[Site, ...]) -> tuple[int, int, int, float]:
         """The two qubits, the gate's code and the duration."""
         first, second, *_ = (*map(self.index, sites), NO_QUBIT)
-        duration = self.hardware.duration_ns(gate, [self.site(site) for site in sites])
+        duration = self.hardware.duration_ns(gate, list(map(self.site, sites)))
         return first, second, GATES.index(gate), duration
 
     def _terms(self, support: frozenset[tuple[Site, str]]) -> PauliTerms:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -27,16 +28,13 @@ class Stage:
 
     def records(self, chip: ChipView) -> dict[Site, int]:
         """Where the record holds each qubit that the round ends by measuring."""
-        offset_of = self._offsets(-len(self.plan.all_measured), 0)
-        return {site: offset_of[chip.index(site)] for site in self.plan.all_measured}
+        sites = sorted(self.plan.all_measured, key=chip.index)
+        return dict(zip(sites, range(-len(sites), 0), strict=True))
 
     def heralds(self) -> dict[int, int]:
         """The same, by qubit index, for the measurements that open the round."""
-        return self._offsets(-self.round.num_measurements, -len(self.plan.all_measured))
-
-    def _offsets(self, start: int, stop: int) -> dict[int, int]:
-        qubits = self.round.measured_qubits[start : stop or None].tolist()
-        return dict(zip(qubits, range(start, stop), strict=True))
+        offsets = range(-self.round.num_measurements, -len(self.plan.all_measured))
+        return dict(zip(self.round.measured_qubits.tolist(), offsets, strict=False))
 
 
 class _Resolved(NamedTuple):
@@ -50,14 +48,14 @@ def annotate(chip: ChipView, stage: Stage, previous: Stage | None, earlier: Stag
     known: dict[Support, list[int]] = {}
     if previous:
         known = {r.support: records for r, records in _resolve(chip, previous, earlier).exits}
-    now = _resolve(chip, stage, previous)
+    now = _resolve(chip, stage, None if chip.hardware.has_reset else previous)
     shift = stage.round.num_measurements
     detectors: list[tuple[Site, list[int]]] = []
     for reading, records in now.entries:
         if not reading.support:
             detectors.append((reading.site, records))
         elif (before := known.get(reading.support)) is not None:
-            detectors.append((reading.site, _xor(records, [record - shift for record in before])))
+            detectors.append((reading.site, _xor(records, before, shift)))
     detectors += ((reading.site, records) for reading, records in now.exits if not reading.support)
     return Step(
         stage.round,
@@ -70,6 +68,7 @@ def annotate(chip: ChipView, stage: Stage, previous: Stage | None, earlier: Stag
     )
 
 
+@lru_cache(maxsize=4)
 def _resolve(chip: ChipView, stage: Stage, previous: Stage | None) -> _Resolved:
     """Finds the records behind each reading and flow of a round."""
     plan = stage.plan
@@ -105,14 +104,21 @@ def _outside(
     if not bases:
         yield from readings
         return
+    matching = frozenset(bases.items())
+    clashing = frozenset((site, pauli) for site in bases for pauli in "XZ") - matching
     for reading in readings:
-        met = [term for term in reading.support if term[0] in bases]
-        if not met:
+        if not clashing.isdisjoint(reading.support):
+            continue
+        if not (met := reading.support & matching):
             yield reading
-        elif all(bases[site] == pauli for site, pauli in met):
+        else:
             extra = sorted(site for site, _ in met) if are_results else ()
             yield Reading(reading.site, reading.support.difference(met), (*reading.results, *extra))
 
 
-def _xor(first: list[int], second: list[int]) -> list[int]:
-    return sorted(set(first).symmetric_difference(second), reverse=True)
+def _xor(records: list[int], earlier: list[int], shift: int) -> list[int]:
+    if len(records) == len(earlier) == 1:
+        return [records[0], earlier[0] - shift]
+    return sorted(
+        {record - shift for record in earlier}.symmetric_difference(records), reverse=True
+    )

@@ -12,9 +12,8 @@ from schedulers.rounds.checks import patch_checks
 from schedulers.rounds.merged_code import MergedCode
 from schedulers.rounds.operations import merge_round, patch_round
 from schedulers.rounds.plan import Extraction, RoundPlan, extract
-from schedulers.rounds.timing import check_table, timed_round
+from schedulers.rounds.timing import TimedExtraction
 from schedulers.rounds.y_state import y_rounds
-from schedulers.schedule.round import CheckTable
 from schedulers.schedule.step import Step
 
 Bases = frozenset[tuple[int, str]]
@@ -31,7 +30,7 @@ class RoundLibrary:
         self.merge_round = lru_cache(3 * _KEPT_MERGES)(self._merge_round)
         self.y_rounds = lru_cache(1)(self._y_rounds)
         self._extraction = lru_cache(_KEPT_MERGES)(self._extract)
-        self._check_table = lru_cache(_KEPT_MERGES)(self._tabulate)
+        self._timed = lru_cache(_KEPT_MERGES)(TimedExtraction)
         self.stage = lru_cache(4 * _KEPT_MERGES)(self._time)
         self.step = lru_cache(8 * _KEPT_MERGES)(annotate)
 
@@ -57,12 +56,8 @@ class RoundLibrary:
         checks = [check for rect in self._rects(alone).values() for check in patch_checks(rect)]
         return extract([*checks, *(code.checks if code else ())], self._placement.reach_of)
 
-    def _tabulate(self, extraction: Extraction) -> CheckTable:
-        return check_table(extraction, self.chip)
-
     def _time(self, plan: RoundPlan, heralds: frozenset[Site]) -> Stage:
-        checks = self._check_table(plan.extraction)
-        return Stage(plan, timed_round(plan, self.chip, heralds, checks))
+        return Stage(plan, self._timed(plan.extraction, self.chip).round(plan, heralds))
 
 
 class RoundHistory:

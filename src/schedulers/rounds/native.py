@@ -8,50 +8,84 @@ from functools import cache
 
 from hardware_models import Hardware, Site
 from schedulers.rounds.cliffords import exchange, then
-from schedulers.rounds.plan import RoundPlan
+from schedulers.rounds.plan import Extraction, RoundPlan
 
 NativeLayer = list[tuple[str, tuple[Site, ...]]]
+Turns = tuple[tuple[int, str], ...]
+"""For each layer in which a qubit has a gate, the self-inverse gate that must surround it."""
+Turned = dict[Site, Turns]
 
 
-def native_layers(
-    plan: RoundPlan, hardware: Hardware, heralds: Collection[Site]
-) -> list[NativeLayer]:
-    """The round's layers. Without reset, `heralds` are measured first, to learn their state."""
-    # Without reset, preparation relies on measurement leaving a qubit in the Z basis.
-    x_basis = hardware.native_x_basis and hardware.has_reset
-    turns = _Turns()
-    opening: NativeLayer = [("M", (site,)) for site in heralds]
-    for site, basis in plan.all_prepared.items():
-        native = "X" if basis == "X" and x_basis else "Z"
-        if hardware.has_reset:
-            opening.append(("RX" if native == "X" else "R", (site,)))
-        turns.add(site, exchange(native, basis))
-    for site, gate in plan.extraction.turns.items():
-        turns.add(site, gate)
-
-    main: list[NativeLayer] = []
-    for slot, layer in enumerate(plan.extraction.layers):
-        main.append([])
+def two_qubit_layers(
+    extraction: Extraction, hardware: Hardware
+) -> tuple[list[NativeLayer], Turned]:
+    """The native gates, and the turns that qubits need around them."""
+    layers: list[NativeLayer] = []
+    turned: dict[Site, list[tuple[int, str]]] = defaultdict(list)
+    for slot, layer in enumerate(extraction.layers):
+        layers.append([])
         for a, pauli_a, b, pauli_b in layer:
             gate, reverse, turn_a, turn_b = _native_form(pauli_a, pauli_b, hardware.two_qubit_gates)
-            turns.conjugate(a, turn_a, slot)
-            turns.conjugate(b, turn_b, slot)
-            main[-1].append((gate, (b, a) if reverse else (a, b)))
+            turned[a].append((slot, turn_a))
+            turned[b].append((slot, turn_b))
+            layers[-1].append((gate, (b, a) if reverse else (a, b)))
+    return layers, {site: _shared(tuple(turns)) for site, turns in turned.items()}
 
-    closing: NativeLayer = []
-    measured = plan.all_measured
-    for site, basis in measured.items():
-        native = "X" if basis == "X" and x_basis else "Z"
-        turns.conjugate(site, exchange(basis, native), len(main))
-        closing.append(("MX" if native == "X" else "M", (site,)))
-    for site in turns.owed.keys() - measured.keys():
-        turns.conjugate(site, "I", len(main))
 
-    slots = turns.by_slot()
-    layers = [opening]
-    for slot, gates in enumerate([*main, closing]):
-        layers += slots[slot], gates
-    return [layer for layer in layers if layer]
+def one_qubit_layers(
+    plan: RoundPlan, turned: Turned, hardware: Hardware, heralds: Collection[Site]
+) -> tuple[NativeLayer, dict[int, NativeLayer], NativeLayer]:
+    """The opening layer, the gates in the slot before each two-qubit layer, and the closing layer.
+
+    Without reset, a round opens by measuring `heralds`, to learn their state.
+    """
+    # Without reset, preparation relies on measurement leaving a qubit in the Z basis.
+    native_x = "X" if hardware.native_x_basis and hardware.has_reset else None
+    prepared, measured = plan.all_prepared, plan.all_measured
+    opening: NativeLayer = [("M", (site,)) for site in heralds]
+    if hardware.has_reset:
+        opening += (
+            ("RX" if basis == native_x else "R", (site,)) for site, basis in prepared.items()
+        )
+    closing: NativeLayer = [
+        ("MX" if b == native_x else "M", (site,)) for site, b in measured.items()
+    ]
+
+    to_z = {basis: "I" if basis == native_x else exchange(basis, "Z") for basis in "XYZ"}
+    last_slot = len(plan.extraction.layers)
+    by_window: dict[tuple[int, int], NativeLayer] = defaultdict(list)
+    for site, turns in turned.items():
+        first = then(to_z[prepared.get(site, "Z")], plan.extraction.turns.get(site, "I"))
+        for window, gate in _fused(first, turns, last_slot, to_z[measured.get(site, "Z")]):
+            by_window[window].append((gate, (site,)))
+
+    # Sharing a slot wherever windows overlap gives the fewest layers.
+    slots: dict[int, NativeLayer] = defaultdict(list)
+    chosen = -1
+    for (latest, earliest), gates in sorted(by_window.items()):
+        if chosen < earliest:
+            chosen = latest
+        slots[chosen] += gates
+    return opening, slots, closing
+
+
+@cache
+def _fused(
+    first: str, turns: Turns, last_slot: int, last: str
+) -> list[tuple[tuple[int, int], str]]:
+    """A qubit's one gate between each two operations, with the latest and earliest slot for it."""
+    gates = []
+    owed, earliest = first, 0
+    for slot, turn in (*turns, (last_slot, last)):
+        if (gate := then(owed, turn)) != "I":
+            gates.append(((slot, earliest), gate))
+        owed, earliest = turn, slot + 1
+    return gates
+
+
+@cache
+def _shared(turns: Turns) -> Turns:
+    return turns
 
 
 @cache
@@ -65,35 +99,3 @@ def _native_form(
         key=lambda form: 3 * (form[2] != pauli_a) + 2 * (form[3] != pauli_b),
     )
     return gate, reverse, exchange(pauli_a, native_a), exchange(pauli_b, native_b)
-
-
-class _Turns:
-    """Fuses the one-qubit gates between a qubit's other operations. Slot k precedes layer k."""
-
-    def __init__(self) -> None:
-        self.owed: dict[Site, str] = {}
-        self._free_from: dict[Site, int] = {}
-        self._by_window: dict[tuple[int, int], NativeLayer] = defaultdict(list)
-
-    def add(self, site: Site, gate: str) -> None:
-        if gate != "I":
-            self.owed[site] = then(self.owed.get(site, "I"), gate)
-
-    def conjugate(self, site: Site, turn: str, slot: int) -> None:
-        """Surrounds the qubit's operation in layer `slot` with the self-inverse `turn`."""
-        gate = then(self.owed.pop(site, "I"), turn)
-        if gate != "I":
-            self._by_window[slot, self._free_from.get(site, 0)].append((gate, (site,)))
-        if turn != "I":
-            self.owed[site] = turn
-        self._free_from[site] = slot + 1
-
-    def by_slot(self) -> dict[int, NativeLayer]:
-        """Shares slots wherever windows overlap, for the fewest one-qubit layers."""
-        slots: dict[int, NativeLayer] = defaultdict(list)
-        chosen = -1
-        for (last, first), gates in sorted(self._by_window.items()):
-            if chosen < first:
-                chosen = last
-            slots[chosen] += gates
-        return slots

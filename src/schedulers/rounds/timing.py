@@ -3,38 +3,49 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from itertools import starmap
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hardware_models import Site
 from schedulers.layout.chip import ChipView
-from schedulers.rounds.native import native_layers
+from schedulers.rounds.native import NativeLayer, one_qubit_layers, two_qubit_layers
 from schedulers.rounds.plan import Extraction, RoundPlan
 from schedulers.schedule.legality import require_legal
 from schedulers.schedule.round import NO_QUBIT, PAULIS, CheckTable, Round
 
 
-def timed_round(
-    plan: RoundPlan, chip: ChipView, heralds: Collection[Site], checks: CheckTable
-) -> Round:
-    """Each layer starts when the slowest operation of the one before has ended."""
-    rows: list[tuple[int, int, int, float]] = []
-    sizes = []
-    for layer in native_layers(plan, chip.hardware, heralds):
-        rows += sorted(chip.operation(gate, sites) for gate, sites in layer)
-        sizes.append(len(layer))
-    first, second, gates, lengths = zip(*rows, strict=True)
-    layers = np.repeat(np.arange(len(sizes), dtype=np.int16), sizes)
-    durations = np.array(lengths, np.float64)
-    longest = np.maximum.reduceat(durations, np.cumsum([0, *sizes[:-1]]))
-    starts = np.concatenate([[0], np.cumsum(longest)])[layers]
-    qubits = np.array([first, second], np.int32).T.copy()
-    round_ = Round(plan.kind, np.array(gates, np.uint8), qubits, layers, starts, durations, checks)
-    require_legal(round_, chip.hardware)
-    return round_
+class TimedExtraction:
+    """The part that all rounds with the same checks share."""
+
+    def __init__(self, extraction: Extraction, chip: ChipView) -> None:
+        self._chip = chip
+        self._checks = _check_table(extraction, chip)
+        layers, self._turned = two_qubit_layers(extraction, chip.hardware)
+        self._layers = [self._rows(layer) for layer in layers]
+
+    def round(self, plan: RoundPlan, heralds: Collection[Site]) -> Round:
+        """Each layer starts when the slowest operation of the one before has ended."""
+        chip = self._chip
+        opening, slots, closing = one_qubit_layers(plan, self._turned, chip.hardware, heralds)
+        parts = [self._rows(opening)]
+        for slot, rows in enumerate([*self._layers, self._rows(closing)]):
+            parts += self._rows(slots[slot]), rows
+        parts = [rows for rows in parts if len(rows)]
+        layers = np.repeat(np.arange(len(parts), dtype=np.int16), [len(rows) for rows in parts])
+        starts = np.cumsum([0, *(rows[:, 3].max() for rows in parts)])[layers]
+        rows = np.concatenate(parts)
+        gates, qubits = rows[:, 2].astype(np.uint8), rows[:, :2].astype(np.int32)
+        round_ = Round(plan.kind, gates, qubits, layers, starts, rows[:, 3].copy(), self._checks)
+        require_legal(round_, chip.hardware, chip.cleared)
+        return round_
+
+    def _rows(self, layer: NativeLayer) -> NDArray[np.float64]:
+        return np.array(sorted(starmap(self._chip.operation, layer)), np.float64).reshape(-1, 4)
 
 
-def check_table(extraction: Extraction, chip: ChipView) -> CheckTable:
+def _check_table(extraction: Extraction, chip: ChipView) -> CheckTable:
     ancillas, data, paulis = [], [], []
     for check in extraction.checks:
         helpers = (check.ancilla, check.partner, check.bridge)
