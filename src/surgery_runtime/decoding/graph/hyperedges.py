@@ -1,0 +1,81 @@
+"""Splits the few faults that their own channel cannot, into edges that other faults cause."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from functools import reduce
+from itertools import product
+from operator import xor
+from typing import NamedTuple
+
+import numpy as np
+
+from hardware_models.errors import InputError
+from surgery_runtime.decoding.graph.faults import Faults
+from surgery_runtime.decoding.layer import BOUNDARY
+
+NOT_GRAPHLIKE = (
+    "matching cannot decode this schedule: a fault does not split into parts that flip at most "
+    "two detectors"
+)
+_MOST_DETECTORS = 8
+
+_Ends = tuple[int, int]
+_Observables = frozenset[int]
+
+
+class Hyperedge(NamedTuple):
+    probability: float
+    detectors: tuple[int, ...]
+    observables: tuple[int, ...]
+
+
+def with_hyperedges(faults: Faults, hyperedges: Sequence[Hyperedge]) -> Faults:
+    """`faults`, and the parts of each hyperedge as those of one more."""
+    near = np.isin(faults.first, [detector for each in hyperedges for detector in each.detectors])
+    known: dict[_Ends, list[_Observables]] = defaultdict(list)
+    edges = np.column_stack((faults.first[near], faults.second[near], faults.effect[near]))
+    for first, second, effect in np.unique(edges, axis=0).tolist():
+        known[first, second].append(frozenset(faults.observables[effect]))
+    observables, rows = list(faults.observables), []
+    for fault, each in enumerate(hyperedges, int(faults.fault.max(initial=0)) + 1):
+        for ends, flips in _parts(each, known):
+            rows.append((fault, each.probability, *ends, len(observables)))
+            observables.append(tuple(sorted(flips)))
+    columns = zip(faults[:5], zip(*rows, strict=True), strict=True)
+    fault, probability, first, second, effect = (np.append(old, new) for old, new in columns)
+    return Faults(fault, probability, first, second, effect, observables)
+
+
+def _parts(
+    hyperedge: Hyperedge, known: dict[_Ends, list[_Observables]]
+) -> list[tuple[_Ends, _Observables]]:
+    """Known edges that add up to it. Failing that, one part may be a new edge, as in Stim."""
+    if len(hyperedge.detectors) > _MOST_DETECTORS:
+        raise InputError(NOT_GRAPHLIKE)
+    fallback = None
+    for partition in sorted(_partitions(hyperedge.detectors), key=len):
+        found = [ends for ends in partition if ends in known]
+        missing = [ends for ends in partition if ends not in known]
+        for flips in product(*(known[ends] for ends in found)) if len(missing) < 2 else ():
+            parts = list(zip(found, flips, strict=True))
+            rest = reduce(xor, flips, frozenset(hyperedge.observables))
+            if not missing and not rest:
+                return parts
+            if missing and not fallback:
+                fallback = [*parts, (missing[0], rest)]
+    if not fallback:
+        raise InputError(NOT_GRAPHLIKE)
+    return fallback
+
+
+def _partitions(detectors: tuple[int, ...]) -> Iterator[list[_Ends]]:
+    """Every way to pair ascending detectors with one another or with the boundary."""
+    if not detectors:
+        yield []
+        return
+    first, *others = detectors
+    for second in (*others, BOUNDARY):
+        for rest in _partitions(tuple(other for other in others if other != second)):
+            yield [(first, second), *rest]
