@@ -62,3 +62,15 @@ def final_fidelity(circuit, expected, seed=0, core=None, **control):
     wanted = np.asarray(expected).reshape((2,) * len(slots)).T
     overlap = np.tensordot(wanted.conj(), own, len(slots))
     return float(np.sum(np.abs(overlap) ** 2)), setup.controller.tally
+
+
+def t_gate_chain(steps):
+    """Each step's T gate needs a decoded parity, and its result is checked half of the time."""
+    circuit = QuantumCircuit(1, steps)
+    for step in range(steps):
+        circuit.reset(0)
+        circuit.h(0)
+        circuit.t(0)
+        circuit.h(0)
+        circuit.measure(0, step)
+    return circuit

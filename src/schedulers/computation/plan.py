@@ -55,9 +55,7 @@ def plan_execution(
     """Qubits beyond `options.core` start in the cache. Sets shrink to need only `max_ports`."""
     num_qubits = computation.num_qubits
     if not 1 <= num_qubits <= MAX_QUBITS:
-        raise InputError(
-            f"the program has {num_qubits} qubits; it needs at least 1, and the limit is {MAX_QUBITS}"
-        )
+        raise InputError(f"the program has {num_qubits} qubits; the limits are 1 and {MAX_QUBITS}")
     num_core = core_capacity(options, num_qubits)
     num_cache = num_qubits - num_core + (num_core < num_qubits)
     if num_cache:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, get_args
 
 from hardware_models import InputError
@@ -19,7 +19,7 @@ class ControlOptions:
     level: Level = "physical"
     """Rounds of gates on a device, or the same protocol on a state vector of patches."""
     tels: TelsOptions | None = None
-    supply: MagicSupply = MagicSupply()
+    supply: MagicSupply = field(default_factory=MagicSupply)
     precision: float = DEFAULT_PRECISION
     """The operator-norm error allowed to each Z rotation that has no exact Clifford+T form."""
     area: float = 100

@@ -8,10 +8,10 @@ from typing import Any
 import stim
 
 from hardware_models import InputError
-from hardware_models.files import read_text, source_name
+from hardware_models.files import source_name
 from schedulers.computation.from_stim import from_stim
 from schedulers.computation.program import Computation
-from schedulers.logical.program import MAX_PROGRAM_BYTES, check_program, parse_program
+from schedulers.logical.program import check_program, parse_program, program_text
 from surgery_runtime.control.frontend.qasm import is_qasm, parse_qasm
 
 DEFAULT_PRECISION = 1e-4
@@ -20,7 +20,7 @@ PRECISION_RANGE = (1e-12, 0.1)
 
 def read_any_program(path: str | Path) -> Any:
     """The `stim.Circuit` or, for OpenQASM, the `QuantumCircuit` in a file."""
-    text = read_text(path, MAX_PROGRAM_BYTES)
+    text = program_text(path)
     return _parse(text, source_name(path), Path(path).parent)
 
 

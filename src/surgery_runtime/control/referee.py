@@ -1,4 +1,4 @@
-"""Judges a stabilizer shot by replaying it without noise on Stim, one qubit for each logical one."""
+"""Judges a stabilizer shot by replaying it on Stim, without noise and without patches."""
 
 from __future__ import annotations
 

@@ -37,7 +37,7 @@ _MAGIC_STATES: dict[int, Amplitudes] = {
     1: np.array([1, cmath.exp(0.25j * math.pi)]) * _HALF,
     3: np.array([1, 1, 1, 1, 1, 1, 1, -1], complex) * _HALF**3,
 }
-_MOST_CACHED_QUBITS = 13
+_SMALL_QUBITS = 13
 
 
 class StateVectorDevice:
@@ -92,13 +92,14 @@ class StateVectorDevice:
             masks[pauli] |= 1 << self._joined.index(patch)
             flipped ^= self._registers[flip_register(patch, pauli)]
         image = _apply_pauli(self._amplitudes, masks["X"], masks["Z"])
-        expectation = _overlap(self._amplitudes, image)
-        outcome = self._random.random() < (1 - expectation) / 2
+        chance_of_one = (1 - _overlap(self._amplitudes, image)) / 2
+        outcome = self._random.random() < chance_of_one
         if outcome:
             image -= self._amplitudes
         else:
             image += self._amplitudes
-        self._amplitudes = _normalised(image)
+        image *= 0.5 / math.sqrt(chance_of_one if outcome else 1 - chance_of_one)
+        self._amplitudes = image
         self._registers[into] ^= outcome ^ flipped
 
     def read_out(self, patch: int, basis: str, into: int) -> None:
@@ -122,7 +123,7 @@ class StateVectorDevice:
             self._registers[target] = value
 
     def amplitudes(self) -> Amplitudes:
-        """The state of all patches with their Pauli frames applied. Patch i is bit i of an index."""
+        """The state of all patches under their Pauli frames. Patch i is bit i of an index."""
         order, state = list(self._joined), self._amplitudes
         for patch, alone in self._apart.items():
             order, state = [*order, patch], np.kron(alone, state)
@@ -160,7 +161,9 @@ class StateVectorDevice:
 
 
 def _overlap(a: Amplitudes, b: Amplitudes) -> float:
-    """The real part of <a|b>. BLAS would start threads, which on a busy machine costs far more."""
+    """The real part of <a|b>. On long vectors BLAS starts threads, which stall a busy machine."""
+    if len(a) <= 1 << _SMALL_QUBITS:
+        return float(np.vdot(a, b).real)
     return float(np.einsum("i,i", a.view(np.float64), b.view(np.float64)))
 
 
@@ -171,7 +174,7 @@ def _normalised(amplitudes: Amplitudes) -> Amplitudes:
 
 def _apply_pauli(amplitudes: Amplitudes, x_mask: int, z_mask: int) -> Amplitudes:
     size = len(amplitudes)
-    tables = _cached_pauli_tables if size <= 1 << _MOST_CACHED_QUBITS else _pauli_tables
+    tables = _cached_pauli_tables if size <= 1 << _SMALL_QUBITS else _pauli_tables
     sources, signs = tables(size, x_mask, z_mask)
     image = amplitudes.take(sources)
     if z_mask:

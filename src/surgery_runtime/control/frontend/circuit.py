@@ -31,6 +31,8 @@ from surgery_runtime.control.frontend.conditions import read_condition
 from surgery_runtime.control.frontend.rotations import synthesise
 
 MAX_NESTING = 100
+MAX_BLOCKS = 100_000
+"""Gate definitions, branches and turns of for loops that are expanded, in all."""
 
 _GATES = {
     **{name: name.upper() for name in ("x", "y", "z", "h", "s", "t")},
@@ -56,6 +58,7 @@ class _Lowering:
         self.precision = precision
         self.approximated = 0
         self.work = 0
+        self.blocks = 0
 
     def block(
         self, source: Any, qubits: Sequence[int], bits: Sequence[int], depth: int
@@ -63,7 +66,10 @@ class _Lowering:
         """A circuit whose own qubits and bits stand for `qubits` and `bits`."""
         if depth > MAX_NESTING:
             raise InputError(f"gates and blocks are nested more than {MAX_NESTING} deep")
-        self._spend(1 + len(source.data))
+        self.blocks += 1
+        if self.blocks > MAX_BLOCKS:
+            raise InputError(f"over the limit of {MAX_BLOCKS} expanded gate definitions and blocks")
+        self._spend(len(source.data))
         qubit_indices = dict(zip(source.qubits, qubits, strict=True))
         bit_indices = dict(zip(source.clbits, bits, strict=True))
         operations: list[Operation] = []

@@ -68,7 +68,7 @@ def _parse_third(code: str) -> Any:
     except openqasm3.parser.QASM3ParsingError as error:
         cause = error.__cause__
         token = getattr(cause.args[0], "offendingToken", None) if cause and cause.args else None
-        if token is None or str(error):
+        if token is None:
             raise
         raise ValueError(f"{token.line},0: syntax error at {token.text!r}") from None
     return qiskit_qasm3_import.convert(tree)
