@@ -9,11 +9,10 @@ import sinter
 import stim
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support.decoding import memory_circuit, whole_history
+from support.decoding import edges_of, memory_circuit, pymatchings_edges, whole_history
 
 from hardware_models import InputError
 from surgery_runtime.decoding.graph.from_circuit import layers_from_circuit
-from surgery_runtime.decoding.layer import BOUNDARY
 from surgery_runtime.decoding.sinter_adapter import sinter_decoders
 from surgery_runtime.decoding.stream import StreamDecoder
 
@@ -26,7 +25,9 @@ def failures(circuit, shots, correlated=False, **settings):
     measurements = circuit.compile_sampler(seed=7).sample(shots)
     corrected = StreamDecoder(circuit, correlated, **settings).decode_batch(measurements)
     ours = corrected != circuit.reference_detector_and_observable_signs()[1]
-    return ours.any(axis=1).sum(), whole_history(circuit, measurements, correlated).any(axis=1).sum()
+    return ours.any(axis=1).sum(), whole_history(circuit, measurements, correlated).any(
+        axis=1
+    ).sum()
 
 
 def assert_as_good(circuit, shots, least=50, **settings):
@@ -35,26 +36,10 @@ def assert_as_good(circuit, shots, least=50, **settings):
     assert ours <= 1.02 * theirs + (3 if least < 1000 else 0)
 
 
-def graph_as_model(graph):
-    """Every edge by absolute detectors, with its probability and observables."""
-    layers = [run.layer for run in graph.runs for _ in range(run.repeat)]
-    starts = np.cumsum([0, *(len(layer.detectors) for layer in layers)])
-    edges = {}
-    for t, layer in enumerate(layers):
-        for row, (near, ahead, far) in enumerate(layer.edges.tolist()):
-            ends = (starts[t] + near, None if far == BOUNDARY else starts[t + ahead] + far)
-            flipped = set(layer.effects[layer.effects[:, 0] == row, 2].tolist())
-            edges[ends] = (pytest.approx(layer.probabilities[row], rel=1e-6), flipped)
-    return edges
-
-
-def pymatchings_graph(circuit):
-    import pymatching
-
-    matching = pymatching.Matching(circuit.detector_error_model(decompose_errors=True))
-    return {
-        (a, b) if b is None else (min(a, b), max(a, b)): (d["error_probability"], d["fault_ids"])
-        for a, b, d in matching.edges()
+def assert_same_graph(circuit):
+    theirs = pymatchings_edges(circuit)
+    assert edges_of(layers_from_circuit(circuit)) == {
+        ends: (pytest.approx(p, rel=1e-6), flipped) for ends, (p, flipped) in theirs.items()
     }
 
 
@@ -78,8 +63,10 @@ def loop(count, body):
 
 bodies = st.recursive(
     st.builds(repetition_round, st.sampled_from([0.01, 0.02]), st.sampled_from(["", "X 0"])),
-    lambda inner: st.builds(loop, st.sampled_from([1, 2, 13, 20]), inner)
-    | st.builds(str.__add__, inner, inner),
+    lambda inner: (
+        st.builds(loop, st.sampled_from([1, 2, 13, 20]), inner)
+        | st.builds(str.__add__, inner, inner)
+    ),
     max_leaves=3,
 ).filter(lambda body: repetition_code(body).num_measurements < 1500)
 
@@ -88,7 +75,7 @@ bodies = st.recursive(
 @given(bodies)
 def test_shortened_loops_give_the_whole_circuits_graph_and_signs(body):
     circuit = repetition_code(body)
-    assert graph_as_model(layers_from_circuit(circuit)) == pymatchings_graph(circuit)
+    assert_same_graph(circuit)
     shot = circuit.without_noise().compile_sampler().sample(1)
     assert np.array_equal(StreamDecoder(circuit).decode_batch(shot), shot[:, -3:-2])
 
@@ -114,7 +101,7 @@ def test_huge_repeat_counts_cost_nothing(body):
 def test_a_loop_whose_observable_returns_every_third_time():
     turn = "C_XYZ 3\n" + repetition_round(0.05)
     circuit = repetition_code(loop(300, turn)) + stim.Circuit("M 3\nOBSERVABLE_INCLUDE(1) rec[-1]")
-    assert graph_as_model(layers_from_circuit(circuit)) == pymatchings_graph(circuit)
+    assert_same_graph(circuit)
 
 
 def test_a_detector_that_spans_a_loop():
@@ -123,7 +110,7 @@ def test_a_detector_that_spans_a_loop():
         + loop(50, "X_ERROR(0.01) 0 1\nMR 1\nDETECTOR rec[-1]\n")
         + "M 0\nDETECTOR rec[-1] rec[-52]\nOBSERVABLE_INCLUDE(0) rec[-1]"
     )
-    assert set(graph_as_model(layers_from_circuit(circuit))) == set(pymatchings_graph(circuit))
+    assert edges_of(layers_from_circuit(circuit)).keys() == pymatchings_edges(circuit).keys()
 
 
 @pytest.mark.parametrize("correlated", [False, True])
@@ -183,7 +170,9 @@ def test_a_code_without_boundaries():
 
     checks = " ".join(check(x, y) for x in range(size) for y in range(size))
     detectors = "".join(f"DETECTOR rec[-{i}] rec[-{i + 25}]\n" for i in range(25, 0, -1))
-    noisy = f"X_ERROR(0.02) {' '.join(map(str, range(50)))}\nMPP(0.02) {checks}\n{detectors}"
+    # Unequal rates, or ties would decide many shots.
+    flips = "".join(f"X_ERROR({0.01 + 0.0004 * (7 * q % 50)}) {q}\n" for q in range(50))
+    noisy = f"{flips}MPP(0.02) {checks}\n{detectors}"
     lines = [f"MPP {checks}\n", loop(30, noisy), f"MPP {checks}\n", detectors]
     ending = "MPP Z0*Z2*Z4*Z6*Z8\nOBSERVABLE_INCLUDE(0) rec[-1]"
     assert_as_good(stim.Circuit("".join(lines) + ending), 2000)
@@ -246,7 +235,12 @@ def test_events_that_nothing_explains_are_counted(reference):
         (stim.Circuit("M 0\nOBSERVABLE_INCLUDE(1000000000) rec[-1]"), "numbered up to"),
         (stim.Circuit("M 16000000"), "qubits"),
         (stim.Circuit(loop(10**9, "X_ERROR(0.1) 0\n") + "M 0"), "too long"),
-        (repetition_code(loop(10**9, loop(10**9, repetition_round(0.1)) + repetition_round(0.2))), "nested"),
+        (
+            repetition_code(
+                loop(10**9, loop(10**9, repetition_round(0.1)) + repetition_round(0.2))
+            ),
+            "nested",
+        ),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

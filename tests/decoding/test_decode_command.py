@@ -109,7 +109,9 @@ def test_packed_bits_in_pieces_of_any_size(decode, expected, monkeypatch, chunk)
     ],
     ids=lambda value: value[-25:] if isinstance(value, str) else "bytes",
 )
-def test_bad_bits_get_a_message_and_leave_the_old_output(decode, tmp_path, data, file_format, message):
+def test_bad_bits_get_a_message_and_leave_the_old_output(
+    decode, tmp_path, data, file_format, message
+):
     (tmp_path / "out").write_text("old")
     outcome = decode(data, "--in-format", file_format, "-o", tmp_path / "out")
     assert outcome.code == 2
@@ -152,7 +154,9 @@ def test_unexplained_events_bring_a_warning(decode, tmp_path):
 def test_a_pipe_answers_each_shot_before_the_next_is_sent(expected, tmp_path):
     CIRCUIT.to_file(tmp_path / "memory.stim")
     command = [sys.executable, "-m", "surgery_runtime", "decode", tmp_path / "memory.stim"]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0) as child:
+    with subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0
+    ) as child:
         for shot, answer in zip(CLEAN.split(), expected.split(), strict=True):
             child.stdin.write(f"{shot}\n".encode())
             assert select.select([child.stdout], [], [], 300)[0]

@@ -86,7 +86,9 @@ def assert_reaches_distance(schedule, least):
         starts = [*rng.choice(np.concatenate(paths), RANDOM_SETS), *(row[0] for row in anywhere)]
         clusters = [model.cluster(start, count, rng) for start in starts]
         events, flips = model.inject([*halves, *anywhere, *clusters], k)
-        assert np.array_equal(observables_of(schedule, decoder.decode_detections(events))[:, k], flips)
+        assert np.array_equal(
+            observables_of(schedule, decoder.decode_detections(events))[:, k], flips
+        )
 
         # The larger half of a logical error does defeat it, so these faults are the hard ones.
         events, flips = model.inject([path[count:] for path in paths], k)
@@ -104,3 +106,11 @@ def cases():
 def test_decoder_reaches_the_circuit_distance(shape, dx, dz):
     for schedule in shape_schedules(shape, dx, dz, dz, WEAK):
         assert_reaches_distance(schedule, dx)
+
+
+@pytest.mark.parametrize("distance", [3, pytest.param(5, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("shape", ["flag", pytest.param("odd-y", marks=pytest.mark.slow)])
+def test_decoder_reaches_the_circuit_distance_without_reset(shape, distance):
+    sizes = (distance, distance, 2 * distance - 1)
+    chip = shape_schedules(shape, *sizes, WEAK)[0].hardware.model_copy(update={"has_reset": False})
+    assert_reaches_distance(shape_schedules(shape, *sizes, hardware=chip)[0], distance)

@@ -46,7 +46,9 @@ def run_with_a_fault(schedule, merge, rng):
     just before it from one just after.
     """
     rounds, places = rounds_and_result_places(schedule)
-    faulty = rng.choice([t for t in range(len(rounds)) if t not in (places[merge] - 1, places[merge])])
+    faulty = rng.choice(
+        [t for t in range(len(rounds)) if t not in (places[merge] - 1, places[merge])]
+    )
     simulator, snapshot = stim.TableauSimulator(seed=rng.getrandbits(32)), None
     for t, round_ in enumerate(rounds):
         layers = round_text(round_, schedule.hardware, noiseless=True).split("TICK\n")
@@ -93,7 +95,13 @@ def patch_checks(schedule):
 
 
 @pytest.mark.parametrize(
-    "chip", [None, {"has_reset": False}, {"has_reset": False, "two_qubit_gates": ("CZ",), "native_x_basis": False}], ids=str
+    "chip",
+    [
+        None,
+        {"has_reset": False},
+        {"has_reset": False, "two_qubit_gates": ("CZ",), "native_x_basis": False},
+    ],
+    ids=str,
 )
 def test_frames_turn_the_physical_state_into_the_ideal_one(chip):
     schedule = schedule_of(PROGRAM, chip=chip, dm=5 if chip else 3)

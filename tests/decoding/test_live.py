@@ -67,7 +67,9 @@ def test_a_value_becomes_final_while_the_patches_idle():
 
     feed(decoder, [*schedule.sequence[:result], Update(mine, (OUTCOME,))], run)
     assert decoder.value(ONE) is True
-    idle = [Run(item.step, 1) for item in schedule.sequence[result + 1 :] for _ in range(item.repeat)]
+    idle = [
+        Run(item.step, 1) for item in schedule.sequence[result + 1 :] for _ in range(item.repeat)
+    ]
     waited = 0
     while decoder.value(mine) is None:
         feed(decoder, [idle[waited]], run)

@@ -24,7 +24,11 @@ RANDOM_PARITIES = [
     "RX 0 1\nMPP Z0*Z1\nM 0 1",
     "R 0 1\nMPP X0*X1\nCZ rec[-1] 0\nMPP Z0*Z1\nX 1\nMPP !X0*X1\nM 0 1",
 ]
-CHIPS = {"plain": None, "no-reset": {"has_reset": False}, "cz": {"two_qubit_gates": ("CZ",), "native_x_basis": False}}
+CHIPS = {
+    "plain": None,
+    "no-reset": {"has_reset": False},
+    "cz": {"two_qubit_gates": ("CZ",), "native_x_basis": False},
+}
 MERGES = "R 0 1\nREPEAT 3 {\nMPP X0*X1\nTICK\nMPP Z0*Z1\n}\nM 0 1"
 
 
@@ -138,6 +142,18 @@ def test_plain_windows_fail_within_five_percent_of_whole_history():
 def test_larger_merges_fail_within_two_percent_of_whole_history(noise, choices, shots, correlated):
     schedule = schedule_of(MERGES, noise, **choices)
     ours, theirs = failures_beside_pymatching(schedule, shots, correlated)
+    print(ours, theirs)
+    assert theirs >= 1000
+    assert ours <= 1.02 * theirs
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("correlated", [False, True])
+@pytest.mark.parametrize("chip", ["plain", "no-reset"])
+def test_y_products_fail_within_two_percent_of_whole_history(chip, correlated):
+    program = "R 0\nRX 1\nMPP Y0*X1\nMPP Y0\nMX 1"
+    schedule = schedule_of(program, BiasedNoise(p=1e-3, eta=1), chip=CHIPS[chip], dm=5)
+    ours, theirs = failures_beside_pymatching(schedule, 25_000, correlated)
     print(ours, theirs)
     assert theirs >= 1000
     assert ours <= 1.02 * theirs

@@ -6,6 +6,7 @@ import stim
 
 from hardware_models import BiasedNoise
 from schedulers import ScheduleOptions, build_schedule
+from surgery_runtime.decoding.layer import BOUNDARY
 
 WEAK = BiasedNoise(p=1e-9, eta=1)
 
@@ -36,9 +37,36 @@ def whole_history(circuit, measurements, correlated=False):
     events, flips = circuit.compile_m2d_converter().convert(
         measurements=measurements, separate_observables=True
     )
-    model = circuit.detector_error_model(decompose_errors=True, approximate_disjoint_errors=True)
-    matching = pymatching.Matching.from_detector_error_model(model, enable_correlations=correlated)
+    matching = _matching(circuit, correlated)
     return matching.decode_batch(events, enable_correlations=correlated) != flips
+
+
+def _matching(circuit, correlated=False):
+    model = circuit.detector_error_model(decompose_errors=True, approximate_disjoint_errors=True)
+    return pymatching.Matching.from_detector_error_model(model, enable_correlations=correlated)
+
+
+def pymatchings_edges(circuit):
+    """Every edge of the whole circuit by its detectors, with its probability and observables."""
+    return {
+        (a, b) if b is None else (min(a, b), max(a, b)): (d["error_probability"], d["fault_ids"])
+        for a, b, d in _matching(circuit).edges()
+    }
+
+
+def edges_of(graph):
+    """The same for our layers, with registers for observables."""
+    layers = [run.layer for run in graph.runs for _ in range(run.repeat)]
+    starts = np.cumsum([0, *(len(layer.detectors) for layer in layers)]).tolist()
+    edges = {}
+    for t, layer in enumerate(layers):
+        flipped = [set() for _ in layer.edges]
+        for row, _, register in layer.effects.tolist():
+            flipped[row].add(register)
+        for row, (near, ahead, far) in enumerate(layer.edges.tolist()):
+            ends = (starts[t] + near, None if far == BOUNDARY else starts[t + ahead] + far)
+            edges[ends] = (layer.probabilities[row], flipped[row])
+    return edges
 
 
 def observables_of(schedule, results):

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import lru_cache, reduce
 from operator import xor
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,14 +17,17 @@ DataFrame = Callable[[int], dict[int, str]]
 """Turns the corrected registers into Paulis on data qubits."""
 
 
-class Assignment(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Assignment:
     """An `Update`, ready to run on registers held as the bits of an integer."""
 
     target: int
     sources: tuple[int, ...]
+    bit: int
+    """The target's bit, or 0 for a result."""
     mask: int
+    """The registers whose XOR toggles the target, or is the result."""
     result: int = -1
-    """Which result this gives, if its target is `RESULT`."""
     data_frame: DataFrame | None = None
 
 
@@ -34,8 +37,9 @@ Segment = Sequence[Assignment]
 
 @lru_cache(maxsize=4096)
 def assignment_of(update: Update) -> Assignment:
-    mask = reduce(xor, (1 << source for source in update.sources), 0)
-    return Assignment(update.target, update.sources, mask)
+    bit = 0 if update.target == RESULT else 1 << update.target
+    mask = reduce(xor, (1 << source for source in update.sources), bit)
+    return Assignment(update.target, update.sources, bit, mask)
 
 
 class Bank:
@@ -51,20 +55,32 @@ class Bank:
     def run(self, segment: Segment, corrections: list[Correction]) -> None:
         """Applies the updates, and adds a correction for each result among them."""
         raw, flips = self.raw, self.flips
-        for target, _, mask, result, data_frame in segment:
-            value, flip = (raw & mask).bit_count() & 1, (flips & mask).bit_count() & 1
-            if target == RESULT:
-                frame = self.frame(raw ^ flips) if self._patches else {}
-                on_data = data_frame(raw ^ flips) if data_frame else None
-                corrections.append(Correction(result, value == 1, value != flip, frame, on_data))
-            else:
-                raw ^= (raw >> target & 1 ^ value) << target
-                flips ^= (flips >> target & 1 ^ flip) << target
+        for assignment in segment:
+            mask, bit = assignment.mask, assignment.bit
+            if bit:
+                if (raw & mask).bit_count() & 1:
+                    raw ^= bit
+                if flips and (flips & mask).bit_count() & 1:
+                    flips ^= bit
+                continue
+            registers, data_frame = raw ^ flips, assignment.data_frame
+            corrections.append(
+                Correction(
+                    assignment.result,
+                    (raw & mask).bit_count() & 1 == 1,
+                    (registers & mask).bit_count() & 1 == 1,
+                    self.frame(registers) if self._patches else {},
+                    data_frame(registers) if data_frame else None,
+                )
+            )
         self.raw, self.flips = raw, flips
 
     def frame(self, registers: int) -> dict[str, str]:
         # A patch's Z register follows its X register.
-        return {name: "IXZY"[registers >> first & 3] for name, first in self._patches}
+        frame = {}
+        for name, first in self._patches:
+            frame[name] = "IXZY"[registers >> first & 3]
+        return frame
 
 
 def run_batch(
@@ -87,10 +103,10 @@ def run_batch(
         if number:
             packed = np.ascontiguousarray(checkpoints[:, number - 1]).view(np.uint8)
             registers[:width] ^= np.unpackbits(packed, axis=1, count=width, bitorder="little").T
-        for target, sources, _, result, _ in segment:
-            value = np.bitwise_xor.reduce(registers[list(sources)], axis=0)
-            if target == RESULT:
-                results[result] = value
+        for assignment in segment:
+            value = np.bitwise_xor.reduce(registers[list(assignment.sources)], axis=0)
+            if assignment.target == RESULT:
+                results[assignment.result] = value
             else:
-                registers[target] = value
+                registers[assignment.target] = value
     return results.T.view(np.bool_)

@@ -58,7 +58,7 @@ def with_data_frames(schedule: Schedule) -> tuple[list[Run | Update | Assignment
             watched, frame = watch(before.round if before else None, step)
             sequence[-1:] = [*([Run(step, repeat - 1)] if repeat > 1 else []), Run(watched, 1)]
             updates += [Update(flow.register, ()) for flow in watched.flows[len(step.flows) :]]
-        sequence += [assignment_of(update)._replace(data_frame=frame) for update in updates]
+        sequence += [replace(assignment_of(update), data_frame=frame) for update in updates]
     return sequence, num_registers
 
 

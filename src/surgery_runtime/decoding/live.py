@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
@@ -97,7 +98,7 @@ class LiveDecoder:
     def _add_update(self, update: Update, corrections: list[Correction]) -> None:
         assignment = assignment_of(update)
         if update.target == RESULT:
-            assignment = assignment._replace(result=self._num_results)
+            assignment = replace(assignment, result=self._num_results)
             self._num_results += 1
         else:
             self._unsettled[update.target] = self._unsettled.get(update.target, 0) + 1

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import stim
@@ -23,7 +23,7 @@ from surgery_runtime.decoding.graph.lookahead import lookahead_for_options
 class Plan:
     graph: LayeredGraph
     segments: tuple[Segment, ...]
-    """The updates before any round, after each checkpoint, and at the very end."""
+    """The updates before any round and after each checkpoint, then none for the engine's tail."""
     num_registers: int
     num_results: int
     initial: int = 0
@@ -63,9 +63,9 @@ def plan_for_observables(graph: LayeredGraph) -> Plan:
     final_after = dict.fromkeys(range(graph.num_registers), 0)
     for layer, number in sorted(last_use.items(), key=lambda item: item[1]):
         final_after.update(dict.fromkeys(touched[layer], number))
-    results = defaultdict(list)
+    results: dict[int, list[Assignment]] = defaultdict(list, {len(graph.runs) - 1: []})
     for k, number in final_after.items():
-        results[number].append(Assignment(RESULT, (k,), 1 << k, k))
+        results[number].append(replace(assignment_of(Update(RESULT, (k,))), result=k))
     runs = tuple(run._replace(checkpoint=n in results) for n, run in enumerate(graph.runs))
     segments = ((), *(results[number] for number in sorted(results)), ())
     return Plan(graph._replace(runs=runs), segments, graph.num_registers, graph.num_registers)
@@ -90,9 +90,9 @@ def _plan_for_schedule(
             continue
         assignment = assignment_of(item) if isinstance(item, Update) else item
         if assignment.target == RESULT:
-            assignment = assignment._replace(result=num_results)
+            assignment = replace(assignment, result=num_results)
             num_results += 1
-        elif after_run and assignment.mask & ~(1 << ONE) == 1 << assignment.target:
+        elif after_run and not assignment.mask & ~(1 << ONE):
             # XORing a constant commutes with the rounds, so it can wait for a later checkpoint.
             constants.append(assignment)
             continue
@@ -101,11 +101,14 @@ def _plan_for_schedule(
             segments.append(constants)
             constants, after_run = [], False
         segments[-1].append(assignment)
+    if after_run:
+        rounds.mark_checkpoint()
+        segments.append(constants)
     rounds.close()
     lookahead = lookahead_for_options(schedule.options, layers.reach)
     return Plan(
         LayeredGraph(tuple(rounds.take()), flow_registers, lookahead),
-        (*segments, constants),
+        (*segments, ()),
         max(num_registers, flow_registers),
         num_results,
         initial=1 << ONE,

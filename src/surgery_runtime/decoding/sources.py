@@ -7,17 +7,15 @@ import stim
 from hardware_models.errors import InputError
 from hardware_models.files import read_text, source_name
 from hardware_models.files.reading import FilePath
+from schedulers.logical.program import parse_circuit
 from schedulers.schedule.schedule import Schedule
-from schedulers.schedule.storage import MAX_SCHEDULE_BYTES, load_schedule
+from schedulers.schedule.storage import MAX_SCHEDULE_BYTES, parse_schedule
 
 
 def load_source(path: FilePath) -> Schedule | stim.Circuit:
     text, name = read_text(path, MAX_SCHEDULE_BYTES), source_name(path)
     if not text.strip():
         raise InputError(f"{name}: the file is empty")
-    if text.lstrip().startswith("{"):
-        return load_schedule(path)
-    try:
-        return stim.Circuit(text)
-    except ValueError as error:
-        raise InputError(f"{name}: {error}") from None
+    return (
+        parse_schedule(text, name) if text.lstrip().startswith("{") else parse_circuit(text, name)
+    )

@@ -100,13 +100,13 @@ class StreamDecoder:
         done = self._engine.push_detections(events)
         if self._initial:
             self._begin_shot(0)
-        return self._settle(done)
+        return self._settle(done) if done else []
 
     def finish(self) -> Bits:
         """The shot's corrected results. If bits are missing, raises and loses nothing."""
-        if not self._finished:
+        # After the last checkpoint every bit is in and decoded, and the engine has nothing to add.
+        if self._segment < self._last_checkpoint:
             self._settle(self._engine.finish())
-            self._finished = True
         return self._results.copy()
 
     def reset(self) -> None:
@@ -163,24 +163,24 @@ class StreamDecoder:
         self._push = self._engine.push
         self._bank = Bank(self._plan.patch_names)
         self._results = np.zeros(self.num_results, bool)
+        self._segments = self._plan.segments
+        self._last_checkpoint = max(1, len(self._segments) - 2)
         self._begin_shot(self._plan.initial)
 
     def _begin_shot(self, initial: int) -> None:
         self._initial = self._bank.raw = initial
-        self._bank.flips = 0
-        self._segment = 0
-        self._finished = False
+        self._bank.flips = self._segment = 0
+        self._unreported: list[Correction] = []
+        self._bank.run(self._segments[0], self._unreported)
 
     def _settle(self, checkpoints: Sequence[Checkpoint]) -> list[Correction]:
-        bank, segments = self._bank, self._plan.segments
-        corrections: list[Correction] = []
-        for raw, flips in checkpoints:
-            if not self._segment:
-                bank.run(segments[0], corrections)
+        bank = self._bank
+        corrections, self._unreported = self._unreported, []
+        for checkpoint in checkpoints:
             self._segment += 1
-            bank.raw ^= raw
-            bank.flips ^= flips
-            bank.run(segments[self._segment], corrections)
+            bank.raw ^= checkpoint.raw
+            bank.flips ^= checkpoint.flips
+            bank.run(self._segments[self._segment], corrections)
         for correction in corrections:
             self._results[correction.index] = correction.corrected
         return corrections

@@ -72,7 +72,9 @@ def decompose(
     )
     hyperedges = []
     for row in np.flatnonzero(~split):
-        own = starts[place[row]] + np.array(sorted(_flipped(int(patterns[place[row]]), int(part[row]))))
+        own = starts[place[row]] + np.array(
+            sorted(_flipped(int(patterns[place[row]]), int(part[row])))
+        )
         hyperedges.append(
             Hyperedge(probability[row], tuple(detectors[own].tolist()), observables[effect[row]])
         )
