@@ -28,7 +28,7 @@ class ScheduleOptions:
     dm: int = 3
     """The rounds that a merge lasts."""
     elongated: Elongated | None = None
-    """How checks reach across a seam. None takes resonators if the chip has any, else flags."""
+    """How checks reach across a seam. None takes the best that the chip offers."""
     y_state: YState = "in-place"
     """How |Y> is made: at full distance, or by injection in one round at distance 1."""
     domain_walls: bool = True

@@ -10,7 +10,7 @@ from hardware_models import Hardware, InputError, Noise
 from schedulers.builder import ScheduleBuilder
 from schedulers.computation.static import schedule_with_cache
 from schedulers.layout.embedding import is_long
-from schedulers.layout.placement import Placement, links_of
+from schedulers.layout.placement import Placement, links_of, mode_without_resonators
 from schedulers.layout.refusals import lacking_resonators, too_small
 from schedulers.layout.routing import is_mixed
 from schedulers.layout.search import Demand, place, place_on_default_chip
@@ -80,7 +80,8 @@ def _lay_out(
         return Demand(needs.num_patches, needs.products, needs.y_patch, pins)
 
     has_seams = any(map(is_mixed, direct.products))
-    plain = replace(options, elongated=options.elongated or "flag") if has_seams else options
+    fallback = mode_without_resonators(hardware)
+    plain = replace(options, elongated=options.elongated or fallback) if has_seams else options
     if hardware is None:
         return direct, place_on_default_chip(demand(direct), plain)
 
@@ -90,7 +91,7 @@ def _lay_out(
             if placement := place(demand(needs), hardware, replace(options, elongated="resonator")):
                 return needs, placement
     if wants_resonators:
-        plain = replace(options, elongated="flag")
+        plain = replace(options, elongated=fallback)
     placement = place(demand(direct), hardware, plain)
     if placement is None:
         smallest = place_on_default_chip(demand(direct), plain).chip.hardware.grid

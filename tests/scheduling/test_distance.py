@@ -10,6 +10,8 @@ from schedulers import ScheduleOptions, build_schedule
 from surgery_runtime import to_stim
 from surgery_runtime.verification.distance import EVERY_FAULT, observable_distances, y_state_circuit
 
+Z_ERRORS = BiasedNoise(p=1e-3, eta=math.inf)
+
 
 def slow(*size):
     return pytest.param(size, marks=pytest.mark.slow, id=str(size))
@@ -74,9 +76,8 @@ def test_no_hyperedge_gives_a_shorter_error(name):
 @pytest.mark.parametrize("name", ["straight-z", "bent-z"])
 def test_a_domain_wall_keeps_the_distance_against_z_errors(name, dx, dz, dm):
     own, across = shape_schedules(name, dx, dz, dm)
-    z_errors = BiasedNoise(p=1e-3, eta=math.inf)
-    assert distances(own, z_errors) == [dm, None, None]
-    assert distances(across, z_errors) == [dz]
+    assert distances(own, Z_ERRORS) == [dm, None, None]
+    assert distances(across, Z_ERRORS) == [dz]
 
 
 @pytest.mark.parametrize("elongated", ["ghz", "flag"])
@@ -117,6 +118,7 @@ def test_y_state(size, column):
     schedule = build_schedule("MY 0", options=ScheduleOptions(*size, dm=1, pins={0: (column, 0)}))
     circuit = y_state_circuit(schedule)
     assert list(observable_distances(circuit)) == [min(size)]
+    assert list(observable_distances(y_state_circuit(schedule, Z_ERRORS))) == [size[1]]
     assert_leaves_plus_y(circuit)
 
 

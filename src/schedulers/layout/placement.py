@@ -5,21 +5,27 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from functools import cached_property, lru_cache
 
+from hardware_models import Hardware
 from schedulers.layout.chip import ChipView
 from schedulers.layout.core import Arrangement
 from schedulers.layout.embedding import Link
 from schedulers.layout.geometry import STEP_OUT, Side, logical_line
 from schedulers.layout.routing import Router, Terms
-from schedulers.options import ScheduleOptions
+from schedulers.options import Elongated, ScheduleOptions
 from schedulers.rounds.checks import Check
 from schedulers.rounds.gadgets import Reach, gadget
 from schedulers.rounds.merged_code import MergedCode, merged_code
 from schedulers.schedule.schedule import PatchInfo
 
 
+def mode_without_resonators(hardware: Hardware | None) -> Elongated:
+    """Whichever is shallower on the chip, which is also the one that fails less."""
+    return "flag" if hardware and hardware.ancilla_couplers else "ghz"
+
+
 def plain_reach(options: ScheduleOptions) -> Reach:
     """How elongated checks are measured on a chip that offers no choice."""
-    return "near" if options.elongated == "resonator" else options.elongated or "flag"
+    return "near" if options.elongated == "resonator" else options.elongated or "ghz"
 
 
 def links_of(checks: Iterable[Check], reach: Reach) -> set[Link]:

@@ -8,10 +8,11 @@ from hardware_models import Hardware, InputError, default_chip
 from schedulers.layout.chip import ChipView, Isometry
 from schedulers.layout.core import Arrangement
 from schedulers.layout.embedding import Link, best_embedding
-from schedulers.layout.geometry import Rect, corners_of
-from schedulers.layout.placement import Placement
+from schedulers.layout.geometry import Rect, corners_of, hull
+from schedulers.layout.placement import Placement, mode_without_resonators
 from schedulers.layout.refusals import lacking_resonators, too_small
 from schedulers.options import ScheduleOptions
+from schedulers.rounds.y_state import workspace
 
 
 def reserve(
@@ -22,6 +23,9 @@ def reserve(
     That side must face a lane. On a chip with no flawless spot, buses go round the defects.
     """
     bounds = arrangement.bounds
+    if options.y_state == "in-place":
+        # A flat arrangement must grow to hold the square in which |Y> is made.
+        bounds = hull([bounds, workspace(arrangement.patches[ancilla], bounds)])
     links = {
         (ancilla_site, site) for site in bounds.data_sites() for ancilla_site in corners_of(site)
     }
@@ -37,7 +41,7 @@ def reserve(
             return Placement(view, arrangement, replace(options, elongated="resonator"))
         if options.elongated:
             raise InputError(lacking_resonators(ChipView(hardware, shift), seam))
-        options = replace(options, elongated="flag")
+        options = replace(options, elongated=mode_without_resonators(hardware))
     view = ChipView(hardware, best_embedding(links, hardware) or shift)
     if any(map(view.broken_cells, arrangement.patches)):
         raise InputError(too_small(hardware, bounds.width, bounds.height))

@@ -95,7 +95,7 @@ def patch_links(demand: Demand, arrangement: Arrangement, options: ScheduleOptio
         (check for rect in arrangement.patches for check in patch_checks(rect)), "near"
     )
     if demand.y_patch is not None:
-        for plan in y_rounds(demand.y_patch, arrangement.patches[demand.y_patch], options):
+        for plan in y_rounds(demand.y_patch, arrangement, options):
             links.update((gate.a, gate.b) for layer in plan.extraction.layers for gate in layer)
     return links
 

@@ -46,7 +46,7 @@ class RoundLibrary:
         return merge_round(self._extraction(live, code), self._rects(live), code, first, last)
 
     def _y_rounds(self, patch: int) -> list[RoundPlan]:
-        return y_rounds(patch, self._placement.patches[patch], self._placement.options)
+        return y_rounds(patch, self._placement.arrangement, self._placement.options)
 
     def _rects(self, patches: frozenset[int]) -> dict[int, Rect]:
         return {patch: self._placement.patches[patch] for patch in sorted(patches)}

@@ -8,7 +8,7 @@ from itertools import takewhile
 
 import stim
 
-from hardware_models import BiasedNoise
+from hardware_models import BiasedNoise, Noise
 from schedulers import Schedule
 from schedulers.schedule.registers import frame_register
 from surgery_runtime.export.annotations import detector_text, records_text
@@ -38,7 +38,7 @@ def observable_distances(circuit: stim.Circuit) -> Iterator[int | None]:
             yield len(error)
 
 
-def y_state_circuit(schedule: Schedule) -> stim.Circuit | None:
+def y_state_circuit(schedule: Schedule, noise: Noise = EVERY_FAULT) -> stim.Circuit | None:
     """The rounds that make |Y>, then a perfect one, with the state's sign as the observable.
 
     No parity of a Clifford program depends on that sign, so no other observable shows its distance.
@@ -54,7 +54,7 @@ def y_state_circuit(schedule: Schedule) -> stim.Circuit | None:
         )
     )
     steps = [step for step, repeat in runs for _ in range(repeat)] + [schedule.runs[len(runs)].step]
-    hardware = schedule.hardware.with_noise(EVERY_FAULT)
+    hardware = schedule.hardware.with_noise(noise)
     lines: list[str] = []
     for number, step in enumerate(steps, 1):
         records = (r for flow in step.flows if flow.register in registers for r in flow.records)
