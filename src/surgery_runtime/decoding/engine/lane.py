@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import ctypes
+import struct
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,8 @@ from surgery_runtime.decoding.engine.plan import Extent, Plan
 from surgery_runtime.decoding.layer import Checkpoint
 
 NO_BITS = np.zeros(0, np.bool_)
+_ONE_WORD_ROW = struct.Struct("QQ")
+_as_checkpoint = partial(tuple.__new__, Checkpoint)  # Thrice as fast as the class's constructor.
 _INITIAL_ROOM = 1024
 _SCRATCH = {
     "regions": structs.Region.dtype,
@@ -91,16 +95,16 @@ class Lane:
 
     def checkpoints(self, count: int) -> list[Checkpoint]:
         """The first rows of the output."""
-        out, size, read = self._out_bytes, 8 * self.plan.row_words, int.from_bytes
-        found = []
-        start = 0
-        for _ in range(count):
-            middle = start + size
-            stop = middle + size
-            raw, flips = read(out[start:middle], "little"), read(out[middle:stop], "little")
-            found.append(Checkpoint(raw, flips))
-            start = stop
-        return found
+        size = 8 * self.plan.row_words
+        rows = self._out_bytes[: 2 * size * count]
+        if size == 8:
+            return list(map(_as_checkpoint, _ONE_WORD_ROW.iter_unpack(rows)))
+        if size == 0:
+            return [Checkpoint(0, 0)] * count
+        return [
+            _as_checkpoint((int.from_bytes(raw, "little"), int.from_bytes(flips, "little")))
+            for raw, flips in struct.iter_unpack(f"{size}s{size}s", rows)
+        ]
 
     def move_to(self, other: Lane) -> None:
         """Takes on the position of another lane that follows the same plan."""
