@@ -23,6 +23,7 @@ MAX_PIXELS = 36_000_000
 MAX_SIDE = 30_000
 _DPI = 72
 """Makes a point, Matplotlib's unit of line width and font size, one pixel."""
+_LEAST_LEGIBLE_PIXELS = 6
 _ANCHOR_SHARE = {"start": 0.0, "middle": 0.5, "end": 1.0}
 
 
@@ -73,7 +74,7 @@ class _Canvas:
 
     def _write(self, label: Text) -> None:
         size, text = label.size * self._scale, printable(label.text)
-        if size < 3 or not text.strip():
+        if size < _LEAST_LEGIBLE_PIXELS or not text.strip():
             return
         font = FontProperties(family="DejaVu Sans", size=size)
         pen = self.renderer.new_gc()
