@@ -8,6 +8,7 @@ The folder gets sweep.csv, fits.json and fits.png. An interrupted run resumes.
 """
 
 import argparse
+import sys
 import tempfile
 from pathlib import Path
 
@@ -28,6 +29,7 @@ SMOKE = [
 QUICK = [
     (grid(**PAPER, dm=[3], p=[1e-3, 2e-3, 3e-3, 5e-3]), Limits(400_000, 400, "timelike")),
     (grid(**PAPER, dm=[5], p=[2e-3, 3e-3, 5e-3]), Limits(400_000, 200, "timelike")),
+    (grid(**PAPER, dm=[5], p=[3e-3]), Limits(2_000_000, 1000, "timelike")),
     (grid(**PAPER, dm=[7], p=[4e-3, 5e-3]), Limits(200_000, 100, "timelike")),
     (grid(**SMALLER, dm=[3], p=[1e-3, 3e-3]), Limits(1_000_000, 400, "timelike")),
     (grid(**SMALLER, dm=[5], p=[3e-3]), Limits(1_000_000, 200, "timelike")),
@@ -47,18 +49,22 @@ FULL = [
 
 
 def run(parts, folder: Path, workers: int) -> None:
-    print("dx  dz  l  dm      p   timelike failures / shots      rate   over the paper's fit")
-    for points, limits in parts:
+    timelike = {}
+    for number, (points, limits) in enumerate(parts, 1):
+        print(f"part {number} of {len(parts)}: {len(points)} points", file=sys.stderr)
         totals = sweep("MPP X0*X1", points, folder / "sweep.csv", limits, workers=workers, seed=1)
-        for stats in totals if limits.stop_on == "timelike" else ():
-            at, failures = stats.json_metadata, stats.custom_counts["timelike"]
-            paper = PAPER_FITS.timelike.rate(at["p"], at["dm"], at["dx"] * at["routing_length"])
-            rate = failures / stats.shots
-            print(
-                "{dx:2} {dz:3} {routing_length:2} {dm:3} {p:6}".format(**at),
-                f"{failures:15} / {stats.shots:<9} {rate:9.2e} {rate / paper:8.1f}",
-                flush=True,
-            )
+        if limits.stop_on == "timelike":
+            timelike |= {stats.strong_id: stats for stats in totals}
+
+    print("dx  dz  l  dm      p   timelike failures / shots    rate       over the paper's fit")
+    for stats in timelike.values():
+        at, failures = stats.json_metadata, stats.custom_counts["timelike"]
+        paper = PAPER_FITS.timelike.rate(at["p"], at["dm"], at["dx"] * at["routing_length"])
+        rate = failures / stats.shots
+        print(
+            "{dx:2} {dz:3} {routing_length:2} {dm:3} {p:6}".format(**at),
+            f"{failures:19} / {stats.shots:<8} {rate:.2e} {rate / paper:6.1f}",
+        )
 
     result = fit_sweep(read_results(folder / "sweep.csv"))
     save_fits(result, folder / "fits.json")

@@ -74,11 +74,14 @@ def test_the_overhead_tends_to_the_papers_limits():
 
 def meets_the_appendix(mu, qubits, h, w, p, dx, dz, dm):
     full = (dx + 2 + h * (3 * dx + 1)) * (dx + 2 + w * (2 * dz + dx + 1))
-    return max(
-        0.01634 * mu * (full - 4 * w * h * dx * dz) * (21.93 * p) ** ((dm + 1) / 2),
-        0.03148 * mu * qubits * dm * dx * (28.91 * p) ** ((dz + 1) / 2),
-        0.0148 * mu * dm * full / dx * (0.762 * p) ** ((dx + 1) / 2),
-    ) < 0.01 / 3
+    return (
+        max(
+            0.01634 * mu * (full - 4 * w * h * dx * dz) * (21.93 * p) ** ((dm + 1) / 2),
+            0.03148 * mu * qubits * dm * dx * (28.91 * p) ** ((dz + 1) / 2),
+            0.0148 * mu * dm * full / dx * (0.762 * p) ** ((dx + 1) / 2),
+        )
+        < 0.01 / 3
+    )
 
 
 @given(
@@ -128,6 +131,7 @@ def test_full_accounting_meets_the_budget_where_the_papers_is_said_not_to(report
     assert (paper["meets_budget"], paper["meets_budget_in_full"]) == (True, False)
     assert "Full accounting needs dx={dx}, dz={dz}, dm={dm}".format(**full) in paper["warnings"]
     assert full["meets_budget_in_full"]
+    assert full["dm"] % 2 == 1
     assert not full["warnings"]
 
 
@@ -173,7 +177,7 @@ def test_the_search_trades_qubits_for_time():
     ("program", "core", "measurements"),
     [
         ("MPP X0*X1 Y0*Y2 Z1*Z2\nM 0", (1, 1), 3),
-        ("H 0\nCX 0 1 2 3 4 5\nMPP Z0*Z4\nCX 0 2\nMPP Y1*Z5\nH 3\nMPP Z3*Z0", (1, 1), 3),
+        ("MPP Z0*Z1 Z2*Z3 Y4*Z5 X0*Z4 Y1*Y2 Z3*X5", (1, 1), 6),
     ],
 )
 def test_a_programs_merges_and_chip_are_those_of_its_schedule(program, core, measurements):

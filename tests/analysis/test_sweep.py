@@ -220,6 +220,8 @@ def test_a_circuit_object_serves_as_the_program(path):
 )
 def test_timelike_rates_match_an_independent_circuit(path, dx, dz, length, p, dm, failures, shots):
     points = grid(dx=[dx], dz=[dz], dm=[dm], routing_length=[length], p=[p], eta=[100])
-    [stats] = sweep("MPP X0*X1", points, path, Limits(NEVER, 200, "timelike"), workers=1, seed=1)
+    # The fewer failures behind the reference, the less room is left for our own scatter.
+    limits = Limits(NEVER, 200 if failures >= 50 else 1000, "timelike")
+    [stats] = sweep("MPP X0*X1", points, path, limits, workers=1, seed=1)
     ratio = stats.custom_counts["timelike"] / stats.shots / (failures / shots)
     assert 1 / 1.5 < ratio < 1.5

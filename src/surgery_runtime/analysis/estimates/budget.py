@@ -12,13 +12,6 @@ from surgery_runtime.analysis.estimates.footprint import CoreShape, Footprint
 from surgery_runtime.analysis.estimates.runtime import runtime
 from surgery_runtime.analysis.estimates.workload import Demand
 
-_CANDIDATES = {
-    # An even width or height corrects no more faults than the odd one below it.
-    "dx": range(3, MAX_DISTANCE + 1, 2),
-    "dz": range(3, MAX_DISTANCE + 1, 2),
-    "dm": range(1, MAX_ROUNDS + 1),
-}
-
 
 class Distances(NamedTuple):
     dx: int
@@ -63,7 +56,12 @@ def least_distances(demand: Demand, core: CoreShape, given: Assumptions) -> Dist
     Raising one distance can only raise the other two kinds, so climbing from the smallest code
     ends at the least solution.
     """
-    at = Distances(*(getattr(given, name) or steps[0] for name, steps in _CANDIDATES.items()))
+    # An even distance corrects no more faults than the odd one below it, so the forms flatter it.
+    # The paper allows an even dm all the same.
+    sides = range(3, MAX_DISTANCE + 1, 2)
+    lengths = range(1, MAX_ROUNDS + 1, 1 if given.accounting == "paper" else 2)
+    candidates = {"dx": sides, "dz": sides, "dm": lengths}
+    at = Distances(*(getattr(given, name) or steps[0] for name, steps in candidates.items()))
     while True:
         expected = failures(demand, core, at, given)
         short = [
@@ -74,8 +72,8 @@ def least_distances(demand: Demand, core: CoreShape, given: Assumptions) -> Dist
         if not short:
             return at
         name, kind = short[0]
-        raised = getattr(at, name) + _CANDIDATES[name].step
-        if raised not in _CANDIDATES[name]:
+        raised = getattr(at, name) + candidates[name].step
+        if raised not in candidates[name]:
             raise OverBudget(
                 f"at p={given.p:g}, no distance meets an error budget of {given.budget:g}: even "
                 f"{name}={getattr(at, name)}, the limit, leaves {getattr(expected, kind):.2g} "

@@ -83,6 +83,7 @@ def _draw_panel(axes: Axes, result: SweepFit, name: str) -> None:
 
 def _draw_point(axes: Axes, seen: Observation, colour: str) -> None:
     measured = FailureRate(seen.failures, seen.shots)
-    axes.vlines(seen.p, *(end / seen.size for end in measured.interval()), colour, lw=1)
+    low, high = measured.interval()
+    axes.vlines(seen.p, low / seen.size, high / seen.size, colors=colour, lw=1)
     face = "w" if seen.is_saturated else colour
     axes.plot(seen.p, measured.rate / seen.size, "o", color=colour, mfc=face, ms=4)

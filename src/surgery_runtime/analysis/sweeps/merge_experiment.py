@@ -8,7 +8,7 @@ shows in the same shot.
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -77,7 +77,8 @@ def merge_circuit(merge: Merge, hardware: Hardware | None, point: Point) -> str:
 
     first_noisy = _preparation_rounds(schedule)
     first_closing = schedule.num_rounds - _closing_rounds(schedule.hardware)
-    pieces, done = [], 0
+    pieces: list[str] = []
+    done = 0
     for (step, repeat), includes in zip(probed.runs, observable_texts(probed), strict=True):
         cuts = {min(max(cut, done), done + repeat) for cut in (first_noisy, first_closing)}
         for start, stop in pairwise(sorted({done, done + repeat, *cuts})):
@@ -137,7 +138,7 @@ def _probe(schedule: Schedule, operators: Iterable[Terms]) -> Schedule:
         for terms in operators
     )
     values = {field.name: getattr(schedule, field.name) for field in fields(schedule)}
-    return _Probed(**values | {"sequence": (*schedule.sequence, *probes)})
+    return replace(_Probed(**values), sequence=(*schedule.sequence, *probes))
 
 
 def _pauli_targets(schedule: Schedule, operators: Iterable[Terms]) -> Iterator[str]:

@@ -83,8 +83,8 @@ def open_results(path: FilePath) -> Iterator[ResultsLog]:
     with open(path, "ab") as file:
         _lock(file, path)
         # A cut row, or a spreadsheet's encoding, would spoil whatever is appended to it.
-        if content != (text := _plain_text(rows)).encode():
-            write_text(path, text)
+        if not (content.startswith(_plain_text([]).encode()) and content.endswith(b"\n")):
+            write_text(path, _plain_text(rows))
     with open(path, "ab") as file:
         _lock(file, path)
         yield ResultsLog(_totals(rows), file)
