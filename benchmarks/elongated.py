@@ -1,4 +1,4 @@
-"""The three ways to measure elongated checks, on `MPP X0*Z1`. Prints the table in docs/merges.md."""
+"""The three ways to measure elongated checks, on `MPP X0*Z1`. Prints a table for the docs."""
 
 import argparse
 

@@ -15,6 +15,7 @@ MAX_DISTANCE = 101
 MAX_MERGE_ROUNDS = 10**9
 MAX_ROUTING_LENGTH = 1000
 MAX_CORE_CELLS = 1024
+MAX_PATCH_DATA_QUBITS = 200_000
 
 
 @dataclass(frozen=True)
@@ -67,3 +68,11 @@ class ScheduleOptions:
             raise InputError(f"the core is over the limit of {MAX_CORE_CELLS} unit cells")
         if not all(0 <= at < MAX_GRID_SIDE for pin in self.pins.values() for at in pin):
             raise InputError(f"a pin's column and row must be from 0 to {MAX_GRID_SIDE - 1}")
+
+    def require_within_limit(self, num_patches: int) -> None:
+        """Scheduling takes some kilobytes a qubit, so too many are refused before it starts."""
+        if num_patches * self.dx * self.dz > MAX_PATCH_DATA_QUBITS:
+            raise InputError(
+                f"{num_patches} patches of {self.dz}x{self.dx} are over the limit of "
+                f"{MAX_PATCH_DATA_QUBITS:,} data qubits; `surgery estimate` sizes larger machines"
+            )

@@ -47,6 +47,7 @@ def build_schedule(
         raise InputError("the program uses no qubits")
     if unused := sorted(options.pins.keys() - qubits):
         raise InputError(f"qubit {unused[0]} is pinned, but the program does not use it")
+    options.require_within_limit(len(qubits))
     direct = survey(program, len(qubits), seams_anywhere=True)
     require_deterministic_observables(program)
     if options.core and direct.num_patches > 4 * options.core[0] * options.core[1]:

@@ -86,6 +86,11 @@ def test_bad_flags_leave_the_old_file(surgery, tmp_path, flags, cause):
     assert cause in message
 
 
+def test_too_many_physical_qubits_are_refused():
+    with pytest.raises(InputError, match="200,000 data qubits"):
+        build_schedule("M " + " ".join(map(str, range(99))), options=ScheduleOptions(99, 99))
+
+
 def test_a_schedule_survives_its_file(tmp_path):
     options = ScheduleOptions(2, 3, 2, elongated="resonator", pins={0: (1, 0)})
     schedule = build_schedule(random_program(4, most_qubits=3), options=options)

@@ -39,6 +39,9 @@ class ChipView:
 
     def broken_cells(self, bounds: Rect) -> list[tuple[int, int]]:
         """The (column, row) of each data qubit that cannot reach all four of its ancillas."""
+        corners = ((2 * bounds.x, 2 * bounds.y), (2 * bounds.right, 2 * bounds.bottom))
+        if self.hardware.is_uniform and all(self.site(c) in self.hardware.grid for c in corners):
+            return []
         return [
             (site[0] // 2, site[1] // 2)
             for site in bounds.data_sites()

@@ -22,6 +22,7 @@ def reserve(
 
     That side must face a lane. On a chip with no flawless spot, buses go round the defects.
     """
+    options.require_within_limit(len(arrangement.patches))
     bounds = arrangement.bounds
     if options.y_state == "in-place":
         # A flat arrangement must grow to hold the square in which |Y> is made.
