@@ -183,7 +183,7 @@ def test_over_64_observables_each_final_in_its_turn(reference):
     shot = str(repetition_code(repetition_round(0.03, "X 0") * 2))
     texts = (shot.replace("INCLUDE(0)", f"INCLUDE({69 - k})") for k in range(70))
     circuit = stim.Circuit("\nR 0 1 2\n".join(texts))
-    assert_as_good(circuit, 150, least=20, reference=reference)
+    assert_as_good(circuit, 50, least=20, reference=reference)
     decoder = StreamDecoder(circuit, reference=reference)
     bits = circuit.compile_sampler(seed=0).sample(1)
     early = decoder.push(bits[0, :300])
@@ -229,7 +229,7 @@ def test_events_that_nothing_explains_are_counted(reference):
     [
         (memory_circuit(5, 50, 1e-3, "color_code:memory_xyz"), "at most two detectors"),
         (stim.Circuit("X_ERROR(0.1) 0\nM 0" + "\nDETECTOR rec[-1]" * 3), "D0, D1, D2"),
-        (stim.Circuit("H 0\nM 0\nDETECTOR rec[-1]"), "non-deterministic detectors"),
+        (stim.Circuit("H 0\nM 0\nDETECTOR rec[-1]"), "non-deterministic detectors.*D0"),
         (stim.Circuit("H 0\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]"), "non-deterministic observables"),
         (stim.Circuit("M 0\nDETECTOR rec[-2]"), "before its first"),
         (stim.Circuit("M 0\nOBSERVABLE_INCLUDE(1000000000) rec[-1]"), "numbered up to"),

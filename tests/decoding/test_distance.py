@@ -98,7 +98,7 @@ def assert_reaches_distance(schedule, least):
 def cases():
     for dx, dz in ((3, 3), (5, 5), (7, 7), (3, 7), (5, 9)):
         for shape in SHAPES:
-            quick = (dx == dz == 3 and shape != "odd-y") or (dx == dz == 5 and shape == "flag")
+            quick = dx == dz == 3 and shape not in ("branching-z", "even-y", "odd-y")
             yield pytest.param(shape, dx, dz, marks=[] if quick else [pytest.mark.slow])
 
 

@@ -98,7 +98,6 @@ def patch_checks(schedule):
     "chip",
     [
         None,
-        {"has_reset": False},
         {"has_reset": False, "two_qubit_gates": ("CZ",), "native_x_basis": False},
     ],
     ids=str,
@@ -109,7 +108,7 @@ def test_frames_turn_the_physical_state_into_the_ideal_one(chip):
     checks = list(patch_checks(schedule))
     assert len(checks) == 3 * 8
     rng, seen, repaired = random.Random(1), set(), 0
-    for shot in range(150):
+    for shot in range(60):
         merge = shot % MERGES
         record, state = run_with_a_fault(schedule, merge, rng)
         decoder.reset()

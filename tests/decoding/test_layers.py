@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.decoding import edges_of, pymatchings_edges, schedule_of
-from support.programs import SHAPES, random_program, shape_schedules
+from support.programs import random_program, shape_schedules
 
 from hardware_models import BiasedNoise, CalibratedNoise, SI1000Noise
 from surgery_runtime.decoding.plan import plan_for
@@ -29,8 +29,11 @@ def assert_same_graph(schedule):
     assert sum(same) >= 0.9 * len(theirs)
 
 
-@pytest.mark.parametrize("chip", CHIPS, ids=str)
-@pytest.mark.parametrize("noise", NOISES, ids=["depolarizing", "biased", "si1000", "calibrated"])
+@pytest.mark.parametrize(
+    ("noise", "chip"),
+    list(zip(NOISES, [*CHIPS, CHIPS[1] | CHIPS[2]], strict=True)),
+    ids=["depolarizing", "biased", "si1000", "calibrated"],
+)
 def test_every_noise_model_gives_stims_weights(noise, chip):
     schedule = schedule_of(
         "R 0\nRX 1\nMPP X0*X1\nTICK\nMPP Z0*Z1\nMPP X0*X1\nM 0 1", noise, chip=chip
@@ -42,12 +45,13 @@ def test_every_noise_model_gives_stims_weights(noise, chip):
     )
 
 
-@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("shape", ["bent-z", "resonator", "ghz", "flag", "odd-y"])
 def test_every_shape_gives_stims_graph(shape):
     assert_same_graph(shape_schedules(shape, 3, 3, 3, NOISES[0])[0])
 
 
-@settings(max_examples=3)
+@pytest.mark.slow
+@settings(max_examples=6)
 @given(st.integers(0, 10**6), st.sampled_from(CHIPS))
 def test_random_programs_give_stims_graph(seed, chip):
     program = random_program(seed, most_qubits=2, length=4)

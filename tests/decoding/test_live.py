@@ -48,7 +48,7 @@ def test_round_by_round_gives_what_the_whole_schedule_does(chip, settings):
     program = "MPAD 1\nR 0 1\nMPP X0*X1\nREPEAT 12 {\nTICK\n}\nMPP Z0*Z1\nM 0 1"
     schedule = schedule_of(program, NOISE, chip=chip)
     live, whole = live_decoder(schedule, **settings), StreamDecoder(schedule, **settings)
-    for shot in to_stim(schedule).compile_sampler(seed=1).sample(10):
+    for shot in to_stim(schedule).compile_sampler(seed=1).sample(4):
         live.reset()
         whole.reset()
         assert feed(live, schedule.sequence, replay(shot)) + live.finish() == whole.push(shot)

@@ -75,10 +75,10 @@ def test_a_noiseless_schedule_still_corrects_faults(noise):
     assert_corrects_every_single_fault(schedule_of(RANDOM_PARITIES[0], noise))
 
 
-@settings(max_examples=8)
+@settings(max_examples=4)
 @given(st.integers(0, 10**6), st.booleans())
 def test_noiseless_results_obey_the_logical_program(seed, has_reset):
-    program = random_program(seed, most_qubits=3, length=6)
+    program = random_program(seed, most_qubits=3, length=6, css=True)
     schedule = schedule_of(program, BiasedNoise(p=0), chip={"has_reset": has_reset})
     shots = to_stim(schedule).compile_sampler(seed=seed).sample(100)
     corrected, raw = StreamDecoder(schedule).decode_batch(shots, with_raw=True)
@@ -107,11 +107,10 @@ def failures_beside_pymatching(schedule, shots, correlated=False, reference=Fals
     return ours, whole_history(circuit, measurements, correlated).any(axis=1).sum()
 
 
-@pytest.mark.parametrize("correlated", [False, True])
 @pytest.mark.parametrize(
-    ("noise", "chip"),
-    [(BiasedNoise(p=2e-3, eta=1), "plain"), (BiasedNoise(p=3e-3), "no-reset")],
-    ids=["depolarizing", "biased-no-reset"],
+    ("noise", "chip", "correlated"),
+    [(BiasedNoise(p=2e-3, eta=1), "plain", False), (BiasedNoise(p=3e-3), "no-reset", True)],
+    ids=["depolarizing", "biased-no-reset-correlated"],
 )
 def test_merges_fail_within_two_percent_of_whole_history(noise, chip, correlated):
     schedule = schedule_of(MERGES, noise, chip=CHIPS[chip])

@@ -88,7 +88,7 @@ def test_batch_input_forms(schedule, shots):
     assert decoder.decode_batch(shots[:0]).shape == (0, 5)
     with pytest.raises(InputError, match=f"expected {shots.shape[1]} measurements a shot"):
         decoder.decode_batch(shots[:, 1:])
-    with pytest.raises(InputError, match="0 (or|and) 1"):
+    with pytest.raises(InputError, match=r"0 (or|and) 1"):
         decoder.decode_batch(shots * 2)
 
 

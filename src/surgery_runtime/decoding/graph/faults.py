@@ -13,8 +13,13 @@ from hardware_models.errors import InputError
 from surgery_runtime.decoding.layer import BOUNDARY
 
 _DECLARATION = re.compile(rb"^(?:detector|logical_observable).*$", re.MULTILINE)
+_SYMPTOM = re.compile(r"^\s+([DL]\d+)\b", re.MULTILINE)
 _ERROR, _SEPARATOR, _OBSERVABLE = -1, -2, -3
 _MAX_CAUSE_LINES = 12
+
+
+class NotDeterministic(InputError):
+    """A detector or an observable is random even without noise."""
 
 
 class Faults(NamedTuple):
@@ -37,7 +42,7 @@ def faults_of_circuit(circuit: stim.Circuit) -> Faults:
             decompose_errors=True, approximate_disjoint_errors=True
         )
     except (ValueError, IndexError) as error:
-        raise InputError(f"matching cannot decode this circuit: {_cause(str(error))}") from None
+        raise _refusal(str(error)) from None
     return faults_of_model(model)
 
 
@@ -113,12 +118,18 @@ def _group_observables(
     return effect, list(known)
 
 
-def _cause(message: str) -> str:
+def _refusal(message: str) -> InputError:
     """Stim's explanation, without its advice on Stim's own flags."""
-    lines = [line for line in message.splitlines() if line.strip()]
+    lines = [line.strip() for line in message.splitlines() if line.strip()]
+    opening = "matching cannot decode this circuit:"
     if "decompose" in message:
-        named = next((line.strip() for line in lines if "D" in line and "'" in line), "")
-        return f"a fault does not split into parts that flip at most two detectors. {named}"
+        named = next((line for line in lines if "D" in line and "'" in line), "")
+        return InputError(
+            f"{opening} a fault does not split into parts that flip at most two detectors. {named}"
+        )
     if "non-deterministic" in message:
-        return " ".join(line for line in lines if line.startswith("The circuit contains"))
-    return "\n".join(lines[:_MAX_CAUSE_LINES])
+        found = [line for line in lines if line.startswith("The circuit contains")]
+        named = dict.fromkeys(_SYMPTOM.findall(message))
+        culprits = f" They include {' '.join(list(named)[:8])}." if named else ""
+        return NotDeterministic(f"{opening} {' '.join(found)}{culprits}")
+    return InputError("\n".join([opening, *lines[:_MAX_CAUSE_LINES]]))

@@ -11,7 +11,7 @@ import stim
 
 from hardware_models.errors import InputError
 from surgery_runtime.decoding.graph.edges import LayerPool, Readout, build_layer, split_into_layers
-from surgery_runtime.decoding.graph.faults import Faults, faults_of_circuit
+from surgery_runtime.decoding.graph.faults import Faults, NotDeterministic, faults_of_circuit
 from surgery_runtime.decoding.graph.lookahead import lookahead_for_layers
 from surgery_runtime.decoding.graph.rounds import CircuitRounds, Loop
 from surgery_runtime.decoding.layer import Layer, LayerRun
@@ -48,7 +48,7 @@ def layers_from_circuit(circuit: stim.Circuit, correlated: bool = False) -> Laye
             return _graph_of(rounds, correlated)
         except _NotPeriodic:
             continue
-        except InputError as error:
+        except NotDeterministic as error:
             # Shortening by the wrong period can itself make an observable random.
             if not rounds.loops:
                 raise

@@ -39,13 +39,13 @@ def with_hyperedges(faults: Faults, hyperedges: Sequence[Hyperedge]) -> Faults:
     for first, second, effect in np.unique(edges, axis=0).tolist():
         known[first, second].append(frozenset(faults.observables[effect]))
     observables, rows = list(faults.observables), []
-    for fault, each in enumerate(hyperedges, int(faults.fault.max(initial=0)) + 1):
+    for number, each in enumerate(hyperedges, int(faults.fault.max(initial=0)) + 1):
         for ends, flips in _parts(each, known):
-            rows.append((fault, each.probability, *ends, len(observables)))
+            rows.append((number, each.probability, *ends, len(observables)))
             observables.append(tuple(sorted(flips)))
     columns = zip(faults[:5], zip(*rows, strict=True), strict=True)
-    fault, probability, first, second, effect = (np.append(old, new) for old, new in columns)
-    return Faults(fault, probability, first, second, effect, observables)
+    joined = [np.append(old, new) for old, new in columns]
+    return faults._make([*joined, observables])
 
 
 def _parts(

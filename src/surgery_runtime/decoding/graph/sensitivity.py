@@ -59,7 +59,7 @@ def gather(entries: Entries, places: NDArray[np.integer]) -> Entries:
     starts = np.searchsorted(entries, lowest)
     counts = np.searchsorted(entries, lowest + 2**_PLACE_SHIFT) - starts
     rows = np.repeat(np.arange(len(places)), counts)
-    found = entries[np.arange(len(rows)) + (starts + counts - np.cumsum(counts))[rows]]
+    found: Entries = entries[np.arange(len(rows)) + (starts + counts - np.cumsum(counts))[rows]]
     return rows << _PLACE_SHIFT | found & _SYMPTOM_AND_BITS
 
 
