@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
@@ -59,6 +60,14 @@ class Hardware(Drawable, Model):
         """A key whose entries have all been commented out reads as null."""
         return () if value is None else value
 
+    @field_validator("name")
+    @classmethod
+    def _is_one_printable_line(cls, name: str) -> str:
+        name = " ".join(unicodedata.normalize("NFC", name).split())
+        if any(unicodedata.category(character) == "Cc" for character in name):
+            raise ValueError(f"{name!r} holds a control character")
+        return name
+
     @field_validator("two_qubit_gates", mode="before")
     @classmethod
     def _spell_gates(cls, value: Any) -> Any:
@@ -86,7 +95,7 @@ class Hardware(Drawable, Model):
         return {ordered(*link.ends): link for link in self.coupler_overrides + self.resonators}
 
     @cached_property
-    def _durations(self) -> dict[tuple[str, *tuple[Site, ...]], float]:
+    def _durations(self) -> dict[tuple[object, ...], float]:
         return {}
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:

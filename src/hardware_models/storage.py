@@ -79,7 +79,9 @@ def _to_yaml(fields: dict[str, Any]) -> str:
     for key, value in fields.items():
         if key == "name":
             # Quoted, since a name such as 1e3 would read back as a number.
-            lines.append("name: " + yaml.safe_dump(value, default_style='"', width=10**6))
+            lines.append(
+                "name: " + yaml.safe_dump(value, default_style='"', allow_unicode=True, width=10**6)
+            )
         elif key == "two_qubit_gates":
             lines.append(dump({key: value}, None))
         elif isinstance(value, list) and value:

@@ -1,4 +1,5 @@
 import pytest
+import rustworkx
 from qiskit import QuantumCircuit
 from support.devices import (
     SQUARE_DEVICES,
@@ -63,6 +64,34 @@ def test_delays_reproduce_the_schedules_times_on_the_targets_durations(name):
     assert measured_at == pytest.approx(planned, abs=4)
 
 
+@pytest.mark.parametrize(
+    ("name", "count"), [("fake_nighthawk", 24), ("fake_miami", 8), ("fake_berlin", 14)]
+)
+def test_the_placement_is_among_the_best_embeddings(name, count):
+    target = backend(name).target
+    circuit = operations(to_qiskit(device_schedule(name)))
+    gates = [(gate, qubits) for gate, qubits, *_ in circuit if gate in ("cz", "measure")]
+    waits = [(q[0], length[0] * target.dt) for gate, q, _, length, _ in circuit if gate == "delay"]
+    dead = {qubit for (qubit,), gate in target["sx"].items() if gate.error == 1}
+    live = (pair for pair, gate in target["cz"].items() if gate.error < 1 and dead.isdisjoint(pair))
+    chip, code = rustworkx.PyGraph(multigraph=False), rustworkx.PyGraph(multigraph=False)
+    chip.extend_from_edge_list(list(live))
+    code.extend_from_edge_list([qubits for gate, qubits in gates if gate == "cz"])
+    code.remove_nodes_from([node for node in code.node_indices() if not code.degree(node)])
+
+    def errors(place):
+        """The expected number of faults in a shot."""
+        times = [(target.qubit_properties[place(qubit)], wait) for qubit, wait in waits]
+        decay = sum(wait / (4 * qubit.t1) + wait / (2 * qubit.t2) for qubit, wait in times)
+        return decay + sum(target[gate][tuple(map(place, qubits))].error for gate, qubits in gates)
+
+    found = rustworkx.vf2_mapping(chip, code, subgraph=True, induced=False, id_order=False)
+    totals = [errors({ours: theirs for theirs, ours in m.items()}.get) for m in found]
+    assert len(totals) == count
+    # The scheduler ranks by one round's errors, which only approximates the whole circuit's.
+    assert errors(int) <= 1.05 * min(totals) < 0.95 * max(totals)
+
+
 @pytest.mark.parametrize("name", SQUARE_DEVICES)
 def test_a_zz_merge_without_domain_walls_fits_too(name):
     schedule = device_schedule(name, "X 0\nMPP Z0*Z1\nM 0 1", domain_walls=False)
@@ -103,3 +132,10 @@ def test_the_check_catches_what_ibms_own_check_passes():
         check_circuit(circuit, miami)
     with pytest.raises(InputError, match="100,000 shots"):
         check_limits(circuit, miami, 100_001)
+
+
+@pytest.mark.parametrize(("dm", "distance"), [(2, 1), (3, 2), (4, 2), (5, 3)])
+def test_without_reset_a_merge_needs_twice_the_rounds(dm, distance):
+    program = f"{XX}\nOBSERVABLE_INCLUDE(0) rec[-1] rec[-2] rec[-3]"
+    circuit = to_stim(device_schedule("fake_miami", program, dm=dm))
+    assert len(circuit.shortest_graphlike_error()) == distance

@@ -67,7 +67,7 @@ def test_si1000():
         noisy(SI1000Noise(p=0.01)),
         f"R 1; RX 0; X_ERROR(0.02) 1; Z_ERROR(0.02) 0; {wait} H 3; DEPOLARIZE1(0.001) 3 0 1 4;"
         "TICK; CX 3 1; CZ 0 4; DEPOLARIZE2(0.01) 3 1 0 4; TICK;"
-        f"MX(0.05) 0; M(0.05) 1; DEPOLARIZE1(0.01) 0 1; {wait}",
+        f"MX(0.05) 0; M(0.05) 1; DEPOLARIZE1(0.01) 1 0; {wait}",
     )
 
 

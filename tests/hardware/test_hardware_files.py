@@ -57,6 +57,12 @@ def test_other_spellings_give_the_same_chip(load, clean, typed):
     assert load(CLEAN.replace(clean, typed)) == load(CLEAN)
 
 
+def test_a_comment_in_a_code_page_leaves_the_utf8_around_it(load):
+    assert load("# 备注\n".encode("gbk") + CLEAN.replace("ns: 40", "ns: 0.04 µs").encode()) == load(
+        CLEAN
+    )
+
+
 def test_json_indented_with_tabs(load):
     clean = load(CLEAN)
     assert load(json.dumps(clean.model_dump(mode="json"), indent="\t")) == clean

@@ -39,7 +39,8 @@ def chips(draw):
     pairs = list(holed.coupler_pairs())
     update = {
         "name": draw(
-            st.text(max_size=12) | st.sampled_from(["1e3", "null", "a\xa0b", "a: #b", "🙂"])
+            st.text(st.characters(exclude_categories=["Cc", "Cs"]), max_size=12)
+            | st.sampled_from(["1e3", "null", "a\xa0b", "a: #b", "🙂"])
         ),
         "dead_qubits": some(holed.sites()),
         "dead_couplers": some(pairs) if pairs else [],

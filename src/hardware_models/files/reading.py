@@ -63,11 +63,19 @@ def decode_text(data: bytes, source: str) -> str:
     except UnicodeDecodeError as error:
         if encoding is not None:
             raise InputError(f"{source}: broken {encoding} text at byte {error.start}") from None
-        text = data.decode("cp1252", errors="replace")
+        text = "".join(map(_decode_line, data.splitlines(keepends=True)))
     if "\0" in text:
         raise InputError(f"{source}: this is a binary file, and text was expected")
     # DOS tools end a file with Ctrl-Z.
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").removesuffix("\x1a")
+
+
+def _decode_line(line: bytes) -> str:
+    """One pasted comment in a code page must not garble the UTF-8 around it."""
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode("cp1252", errors="replace")
 
 
 def marked_encoding(data: bytes) -> str | None:

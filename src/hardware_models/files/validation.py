@@ -49,6 +49,8 @@ def validate(
         return model.model_validate(data)
     except ValidationError as error:
         problems = error.errors(include_url=False)
+    # A list whose entries are wrong is also reported as too short.
+    problems = [problem for problem in problems if problem["type"] != "too_short"] or problems
     # A misspelt key is the cause of a missing one, so it goes first.
     problems.sort(key=lambda problem: problem["type"] != "extra_forbidden")
     messages = []
@@ -78,7 +80,9 @@ def _explain(model: type[BaseModel], problem: Mapping[str, Any]) -> tuple[Place,
         return place, f"{context['tag'][:40]!r} is not one of {context['expected_tags']}"
     message = _PLAIN_WORDS.get(kind, problem["msg"].replace("Input should", "should"))
     found = problem["input"]
-    return place, message if isinstance(found, dict | list) else f"{message}, not {found!r:.40}"
+    return place, message if isinstance(
+        found, dict | list | tuple
+    ) else f"{message}, not {found!r:.40}"
 
 
 def _follow(model: type[BaseModel], location: Place) -> tuple[Place, list[str]]:

@@ -30,7 +30,7 @@ def find_backend(spec: str) -> BackendV2:
 
 
 def _fake_backend(name: str) -> BackendV2:
-    classes = (value for value in vars(fake_provider).values() if isinstance(value, type))
+    classes = vars(fake_provider).values()
     fakes = {fake.backend_name: fake for fake in classes if getattr(fake, "backend_name", None)}
     if name not in fakes:
         raise InputError(f"qiskit-ibm-runtime has no backend {name!r}{suggest(name, fakes)}")

@@ -44,6 +44,8 @@ def hardware_from_backend(device: BackendV2 | Target, name: str | None = None) -
     live_qubits = [qubit for qubit in qubits if qubit is not None]
     live_links = [link for link in links.values() if link is not None]
 
+    timing: Figures
+    noise: Figures
     timing, noise = (
         {key: known_median(qubit[key] for qubit in live_qubits) for key in keys}
         for keys in _QUBIT_FIGURES.values()

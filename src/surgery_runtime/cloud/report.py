@@ -11,6 +11,7 @@ from schedulers.schedule.round import PAULIS
 from schedulers.schedule.schedule import Schedule
 from surgery_runtime.decoding.stream import StreamDecoder
 from surgery_runtime.export.stim_circuit import to_stim
+from surgery_runtime.simulation.experiment import wrong_observables
 from surgery_runtime.simulation.statistics import FailureRate
 
 Bits = NDArray[np.bool_]
@@ -28,7 +29,7 @@ def analyse(
     converter = to_stim(schedule, noiseless=True).compile_m2d_converter()
     events = converter.convert(measurements=bits, append_observables=False)
     results = {"raw": raw, "corrected": corrected, "postselected": raw[~events.any(axis=1)]}
-    wrong = {kind: _wrong_observables(schedule, shots) for kind, shots in results.items()}
+    wrong = {kind: wrong_observables(schedule, shots) for kind, shots in results.items()}
     report: dict[str, Any] = {
         "shots": len(bits),
         "postselected_shots": len(results["postselected"]),
@@ -49,13 +50,6 @@ def analyse(
     ]
     report["checks"] = _check_rows(schedule, events)
     return corrected, report
-
-
-def _wrong_observables(schedule: Schedule, results: Bits) -> Bits:
-    wrong = np.empty((len(results), len(schedule.observables)), bool)
-    for k, observable in enumerate(schedule.observables):
-        wrong[:, k] = results[:, list(observable.results)].sum(axis=1) % 2 != observable.value
-    return wrong
 
 
 def _check_rows(schedule: Schedule, events: Bits) -> list[dict[str, Any]]:
