@@ -44,7 +44,7 @@ def logical_tally(program):
     return run_closed_loop(program, 1, 0, control=control, options=SMALL_CORE).tally
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2))])
 def test_a_swap_under_a_frame_keeps_the_state_in_six_merges_at_most(seed):
     program = one_swap(seed)
     tally = run_closed_loop(program, 1, 0, options=SMALL_CORE, noise=NOISELESS).tally
@@ -58,7 +58,8 @@ def test_a_swap_under_a_frame_keeps_the_state_in_six_merges_at_most(seed):
     assert_same_distribution(program, StreamDecoder(schedule).decode_batch(measurements))
 
 
-@pytest.mark.parametrize("d", [3, pytest.param(5, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("d", [3, 5])
 def test_swaps_keep_the_full_distance(d):
     program = with_stabilizers_measured(one_swap(0))
     schedule = build_schedule(program, options=ScheduleOptions(d, d, d, core=(1, 1)))

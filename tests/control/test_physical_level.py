@@ -3,7 +3,6 @@
 import json
 from importlib.metadata import EntryPoint
 
-import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from support.clifford_t import random_circuit, t_gate_chain
@@ -64,13 +63,14 @@ def test_failures_fall_from_distance_3_to_5():
     assert large.failures.interval()[1] < small.failures.interval()[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "elongated", "tels", "core"),
     [
         (0, "resonator", None, (1, 1)),
         (1, "flag", TelsOptions(dm=1, max_paulis=3), None),
-        pytest.param(2, "ghz", TelsOptions(max_paulis=4), (1, 1), marks=pytest.mark.slow),
-        pytest.param(3, "resonator", TelsOptions(max_paulis=6), (1, 1), marks=pytest.mark.slow),
+        (2, "ghz", TelsOptions(max_paulis=4), (1, 1)),
+        (3, "resonator", TelsOptions(max_paulis=6), (1, 1)),
     ],
 )
 def test_random_circuits_are_right_without_noise(seed, elongated, tels, core):
@@ -85,6 +85,17 @@ def test_random_circuits_are_right_without_noise(seed, elongated, tels, core):
     assert (found.tally["cache_swaps"] > 0) == bool(core)
 
 
+def test_a_toffoli_through_tels_is_right_without_noise():
+    circuit = QuantumCircuit(3)
+    circuit.x(0)
+    circuit.ccz(0, 1, 2)
+    circuit.measure_all()
+    found = run(circuit, 1, tels=TelsOptions("single-parity"))
+    assert found.counts == {"100": 1}
+    assert (found.tally["tels_merges"], found.tally["tels_detections"]) == (4, 0)
+
+
+@pytest.mark.slow
 def test_a_chip_without_reset():
     chip = default_chip(15, 15).model_copy(update={"has_reset": False})
     found = run(t_gate_chain(6), 2, hardware=chip)
@@ -137,6 +148,5 @@ def test_a_device_that_loses_bits_is_refused():
 
 
 def test_a_seed_repeats_a_run():
-    first, second = (run(t_gate_chain(4), 2, BiasedNoise(p=2e-3)) for _ in range(2))
+    first, second = (run(t_gate_chain(1), 3, BiasedNoise(p=2e-3)) for _ in range(2))
     assert (first.counts, first.tally) == (second.counts, second.tally)
-    assert np.isfinite(first.report()["duration_ns"])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import stim
 
@@ -61,9 +61,11 @@ class _OpenLoop:
 
     machine: Machine
     merges: int = 0
+    zeros: list[bool] = field(default_factory=list)
 
     def results(self, count: int) -> Sequence[bool]:
-        return [False] * count
+        self.zeros += [False] * (count - len(self.zeros))
+        return self.zeros
 
     def deliver(self, processor: Processor, ports: Sequence[int]) -> None:
         raise ValueError("magic gates need a closed loop")

@@ -10,7 +10,10 @@ from hardware_models.files import read_text, source_name, suggest
 from schedulers.tels.code import MeasurementCode
 from schedulers.tels.families import FAMILIES
 
-MAX_FILE_BYTES = 4 << 20
+MAX_FILE_BYTES = 16 << 20
+
+_AS_FLOAT = re.compile(r"^([01])(?:\.0*)?(?:[eE][+-]?0+)?$")
+"""An entry as `numpy.savetxt` or a spreadsheet writes it."""
 
 
 def resolve_code(spec: str | None) -> str | MeasurementCode | None:
@@ -33,7 +36,8 @@ def read_generator_matrix(path: str | Path) -> MeasurementCode:
     rows = []
     for number, line in enumerate(text.splitlines(), 1):
         for part in line.partition("#")[0].split("]"):
-            digits = re.sub(r"""[\s,;\["']""", "", part)
+            entries = re.split(r"""[\s,;\["']+""", part)
+            digits = "".join(_AS_FLOAT.sub(r"\1", entry) for entry in entries)
             if stray := re.search("[^01]", digits):
                 raise InputError(f"{source}, line {number}: {stray[0]!r} is neither 0 nor 1")
             if digits:

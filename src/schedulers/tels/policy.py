@@ -74,6 +74,8 @@ class TelsPolicy:
                 raise no_encoding(options.strategy)
             # The fastest that meets the budget, or else the one that misses it least.
             best = min(found, key=lambda e: (max(e.failure, k * target.delta), e.expected_rounds))
-        if options.remeasure_dm is None or best.remeasure_dm is None:
+        if best.remeasure_dm is None:
             return best
-        return best._replace(remeasure_dm=options.remeasure_dm)
+        # The fit is hopeful about very short merges, so never remeasure below the plain length.
+        again = max(best.remeasure_dm, target.rounds_for(target.delta))
+        return best._replace(remeasure_dm=options.remeasure_dm or again)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from random import Random
 
 from schedulers.computation.controller import Tally
@@ -21,7 +22,7 @@ class LogicalController:
         supply: MagicSupply,
         random: Random,
     ) -> None:
-        self._new_device = lambda: StateVectorDevice(len(floorplan.names), dm, timelike, random)
+        self._new_device = partial(StateVectorDevice, len(floorplan.names), dm, timelike, random)
         self._supply = supply
         self._random = random
         self.start_shot()

@@ -104,6 +104,8 @@ class LoopRun:
             notes = [UNJUDGED]
         else:
             notes = [STAND_IN] * has_magic + [NOTHING_CHECKED] * (self.failures is None)
+        if not self.plan.computation.num_bits:
+            notes.append("the program measures nothing, so its results are empty")
         if self.plan.tels and not self.tally["tels_sets"]:
             notes.append("no set had two or more merges, so TELS had nothing to encode")
         return notes

@@ -126,7 +126,7 @@ class StateVectorDevice:
         """The state of all patches under their Pauli frames. Patch i is bit i of an index."""
         order, state = list(self._joined), self._amplitudes
         for patch, alone in self._apart.items():
-            order, state = [*order, patch], np.kron(alone, state)
+            order, state = [*order, patch], np.outer(alone, state).ravel()
         state = state.reshape((2,) * len(order)).T.transpose(np.argsort(order)).T.ravel()
         x, z = (sum(self._registers[frame_register(i, p)] << i for i in order) for p in "XZ")
         return _apply_pauli(state, x, z)
