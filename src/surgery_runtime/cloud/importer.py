@@ -20,10 +20,6 @@ Figures = dict[str, Any]
 MAX_ALL_TO_ALL_QUBITS = 1000
 _DIRECTIVES = ("barrier", "delay", "measure", "reset", "swap")
 _PREFERRED_GATES = ("cz", "cx", "ecr", "sx", "x")
-_QUBIT_FIGURES = {
-    "timing": ("one_qubit_ns", "measure_ns", "reset_ns"),
-    "noise": ("one_qubit_error", "measure_error", "reset_error", "t1_ns", "t2_ns"),
-}
 
 
 def hardware_from_backend(device: BackendV2 | Target, name: str | None = None) -> Hardware:
@@ -44,11 +40,9 @@ def hardware_from_backend(device: BackendV2 | Target, name: str | None = None) -
     live_qubits = [qubit for qubit in qubits if qubit is not None]
     live_links = [link for link in links.values() if link is not None]
 
-    timing: Figures
-    noise: Figures
-    timing, noise = (
-        {key: known_median(qubit[key] for qubit in live_qubits) for key in keys}
-        for keys in _QUBIT_FIGURES.values()
+    timing = _medians(live_qubits, "one_qubit_ns", "measure_ns", "reset_ns")
+    noise = _medians(
+        live_qubits, "one_qubit_error", "measure_error", "reset_error", "t1_ns", "t2_ns"
     )
     timing.update(
         _clock(target), two_qubit_ns=known_median(link["duration_ns"] for link in live_links)
@@ -170,6 +164,10 @@ def _nanoseconds(seconds: float | None) -> float | None:
 
 def _touch(a: Site, b: Site) -> bool:
     return abs(a[0] - b[0]) == abs(a[1] - b[1]) == 1
+
+
+def _medians(qubits: list[Figures], *keys: str) -> Figures:
+    return {key: known_median(qubit[key] for qubit in qubits) for key in keys}
 
 
 def _known(figures: Figures) -> Figures:
