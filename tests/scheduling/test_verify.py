@@ -59,3 +59,10 @@ def test_a_wrong_sign_is_found(verify):
     )
     assert code == 1
     assert "observable 0 is not always 1" in report["problems"][0]["problem"]
+
+
+def test_scheduling_without_reset_warns_of_the_lost_distance(surgery, tmp_path):
+    (tmp_path / "chip.yaml").write_text("grid: 7x3\nhas_reset: false")
+    command = ("schedule", "example:xx", "--hardware", tmp_path / "chip.yaml")
+    assert "distance 2; --dm 5 restores 3" in surgery(*command).err
+    assert surgery(*command, "--dm", 5).err == ""

@@ -9,6 +9,16 @@ from schedulers.schedule.round import Round
 from schedulers.schedule.schedule import Schedule
 
 
+def timelike_distance(schedule: Schedule) -> int | None:
+    """The measurement errors that flip a parity unseen; None if there is no merge.
+
+    Without reset, one wrong readout spoils two rounds.
+    """
+    if not any(round_.kind == "merge" for round_ in schedule.rounds):
+        return None
+    return schedule.options.dm if schedule.hardware.has_reset else (schedule.options.dm + 1) // 2
+
+
 def summarise(schedule: Schedule) -> dict[str, Any]:
     """JSON-ready. Rounds of one kind, depth and duration share a row."""
     options = schedule.options

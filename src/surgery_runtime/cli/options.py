@@ -13,6 +13,7 @@ from typer import Option
 
 from hardware_models import BiasedNoise, Hardware, InputError, Noise
 from hardware_models.files import validate
+from surgery_runtime.cli.reporting import warn
 
 if TYPE_CHECKING:
     import stim
@@ -90,8 +91,17 @@ class ScheduleFlags:
 
     def schedule(self, program: stim.Circuit) -> Schedule:
         from schedulers import build_schedule
+        from schedulers.schedule.summary import timelike_distance
 
-        return build_schedule(program, self.chip(), self.options(), self.noise())
+        schedule = build_schedule(program, self.chip(), self.options(), self.noise())
+        timelike, options = timelike_distance(schedule), schedule.options
+        wanted = min(options.dx, options.dz, options.dm)
+        if timelike is not None and timelike < wanted:
+            warn(
+                f"without reset, a merge's parity has distance {timelike}; "
+                f"--dm {2 * wanted - 1} restores {wanted}"
+            )
+        return schedule
 
 
 def with_schedule_flags(command: Callable[..., None]) -> Callable[..., None]:

@@ -13,6 +13,7 @@ from hardware_models import InputError
 from schedulers import Schedule
 from schedulers.schedule.legality import timing_violations, violations
 from schedulers.schedule.step import Run
+from schedulers.schedule.summary import timelike_distance
 from surgery_runtime.decoding.stream import StreamDecoder
 from surgery_runtime.export.stim_circuit import to_stim
 from surgery_runtime.verification.distance import EVERY_FAULT, observable_distances, y_state_circuit
@@ -31,7 +32,7 @@ class Verdict:
     """For each observable; None for one that no fault can flip. None if not deterministic."""
     y_state_distance: int | None
     design_distance: int
-    """The least of dx, dz and the timelike distance, which is dm, or half that without reset."""
+    """The least of dx, dz and the timelike distance of the merges."""
 
     @property
     def passed(self) -> bool:
@@ -63,13 +64,12 @@ def verify(schedule: Schedule, on_observable: Callable[[], None] = lambda: None)
             on_observable()
         if y_circuit := y_state_circuit(short):
             [y_state_distance] = observable_distances(y_circuit)
-    timelike = options.dm if hardware.has_reset else (options.dm + 1) // 2
     return Verdict(
         tuple(islice(illegal, _PROBLEMS_SHOWN)),
         nondeterministic,
         None if nondeterministic else tuple(distances),
         y_state_distance,
-        min(options.dx, options.dz, timelike),
+        min(options.dx, options.dz, timelike_distance(schedule) or options.dx),
     )
 
 
