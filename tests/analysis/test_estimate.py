@@ -64,6 +64,12 @@ def test_qubits_and_distances_alone_give_the_count(report):
     assert "assuming 100,000 T gates" in found["warnings"]
 
 
+def test_a_core_too_large_to_schedule_can_be_sized(report):
+    found = report("--logical-qubits", 10_000, "--t-gates", 1e12)
+    assert found["cache_qubits"] == 0
+    assert 1 < found["layout_qubits"] / found["physical_qubits"] < 1.3
+
+
 def test_the_overhead_tends_to_the_papers_limits():
     assert unit_cell_overhead(10**5, 10**10) == pytest.approx(1.5, abs=1e-4)
     assert unit_cell_overhead(10**5, 10**5) == pytest.approx(9 / 4, abs=1e-4)

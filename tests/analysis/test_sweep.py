@@ -47,6 +47,13 @@ def test_the_grid_goes_into_a_file_that_sinter_reads(run, path):
     assert points[0]["timelike"] > 3 * points[2]["timelike"] > 0
 
 
+def test_the_table_keeps_each_point_on_one_line(run):
+    out = run("--p", "3e-3,6e-3", "--dz", "3,5", "--dm", "1,3", "--max-shots", 200).out
+    rows = [line for line in out.splitlines() if line.startswith("│")]
+    assert len(rows) == 8
+    assert rows[-1].replace("│", "").split()[:3] == ["0.006", "3,5,3", "200"]
+
+
 def test_three_patches_have_five_classes(run):
     outcome = run("--p", 5e-3, "--eta", 1, "--max-shots", 1000, "--json", program="MPP Z0*Z1*Z2")
     [point] = json.loads(outcome.out)["points"]

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from types import SimpleNamespace
+from typing import Any, cast
 
 from hardware_models import InputError
 from schedulers import ScheduleOptions
@@ -54,7 +55,9 @@ class Estimate:
         floorplan = self.demand.floorplan
         if self.speedup and floorplan.num_ports:
             floorplan = floorplan._replace(num_ports=max(floorplan.num_ports, self.demand.parallel))
-        bounds = floorplan.arrangement(ScheduleOptions(*self.distances, core=self.core)).bounds
+        # ScheduleOptions itself refuses cores too large to schedule, which can still be measured.
+        options = SimpleNamespace(**self.distances._asdict(), core=self.core)
+        bounds = floorplan.arrangement(cast(ScheduleOptions, options)).bounds
         return bounds.width, bounds.height
 
     @cached_property

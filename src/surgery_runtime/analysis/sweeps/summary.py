@@ -18,26 +18,40 @@ _SATURATED_RATE = 0.4
 
 
 def summarise(totals: Sequence[sinter.TaskStats], brief: bool = False) -> dict[str, Any]:
-    """JSON-ready. `brief` keeps the table narrow, by stating once what no point changes."""
+    """JSON-ready. `brief` fits a terminal, and states once what no point changes."""
     first = totals[0].json_metadata
     names = class_names(first["paulis"]) if "paulis" in first else ()
-    axes = [axis for axis in _AXES if axis in first]
-    fixed = [a for a in axes if brief and all(s.json_metadata[a] == first[a] for s in totals)]
+    settings = [_setting(stats.json_metadata, brief) for stats in totals]
+    fixed = {
+        axis: value
+        for axis, value in settings[0].items()
+        if brief and all(setting[axis] == value for setting in settings)
+    }
     points = []
-    for stats in totals:
+    for stats, setting in zip(totals, settings, strict=True):
         failures = FailureRate(stats.errors, stats.shots)
-        point = {axis: stats.json_metadata[axis] for axis in axes if axis not in fixed}
-        point |= {"shots": stats.shots, "errors": stats.errors, "rate": failures.rate}
-        if not brief:
-            point["interval_95"] = list(failures.interval())
+        point = {axis: value for axis, value in setting.items() if axis not in fixed}
+        point["shots"] = stats.shots
+        if not (brief and names):
+            point["errors"] = stats.errors
+        if brief:
+            point["rate"] = f"{failures.rate:.1e}"
+        else:
+            point |= {"rate": failures.rate, "interval_95": list(failures.interval())}
         points.append(point | {name: stats.custom_counts[name] for name in names})
     counted = (
         f"failure classes of {first['paulis']}, between noiseless first and last rounds"
         if names
         else "shots with a wrong result"
     )
-    report = {"counted": counted, "decoder": totals[0].decoder}
-    return report | {axis: first[axis] for axis in fixed} | {"points": points}
+    return {"counted": counted, "decoder": totals[0].decoder, **fixed, "points": points}
+
+
+def _setting(metadata: dict[str, Any], brief: bool) -> dict[str, Any]:
+    setting = {axis: metadata[axis] for axis in _AXES if axis in metadata}
+    if brief:
+        setting[",".join(_DISTANCES)] = ",".join([str(setting.pop(name)) for name in _DISTANCES])
+    return setting
 
 
 def above_threshold(totals: Sequence[sinter.TaskStats]) -> list[float]:

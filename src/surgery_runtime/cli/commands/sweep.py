@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable
 from typing import Annotated, Any, TypeVar, cast
 
@@ -67,6 +68,8 @@ def command(
 
     if as_json and output == "-":
         raise InputError("--json needs -o FILE, since the CSV would go to standard output too")
+    # Dask logs a traceback for a lost scheduler, which gets a message of our own.
+    logging.getLogger("distributed.client").addFilter(lambda record: not record.exc_info)
     sizes = {"distance": distance, "dx": dx, "dz": dz, "dm": dm, "routing_length": routing_length}
     points = grid(
         p=_values("p", p, float),
