@@ -22,7 +22,8 @@ def print_report(report: Mapping[str, Any], as_json: bool) -> None:
     if as_json:
         print(json.dumps(report, indent=2))
         return
-    console = Console(highlight=False)
+    # A pipe has no width, and a number folded across lines is lost to whatever reads it.
+    console = Console(highlight=False, width=None if sys.stdout.isatty() else 240)
     summary = Table.grid(padding=(0, 2))
     summary.add_column()
     summary.add_column(overflow="fold")
