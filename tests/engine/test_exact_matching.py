@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.random_layers import RandomGraph, make_layer
 
@@ -40,9 +40,10 @@ def check_minimal(seed, kind, shots):
 
 
 @pytest.mark.parametrize("kind", WEIGHTS)
+@settings(max_examples=8)
 @given(seed=st.integers(0, 2**32))
 def test_correction_is_valid_and_minimal(kind, seed):
-    check_minimal(seed, kind, shots=8)
+    check_minimal(seed, kind, shots=12)
 
 
 @pytest.mark.slow

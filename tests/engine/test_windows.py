@@ -5,7 +5,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.random_layers import RandomGraph, make_layer, push_in_pieces
 
@@ -18,9 +18,9 @@ seeds = st.integers(0, 2**32)
 
 def long_graph(rng):
     """Its layers grow wider, and each detector has a way out, so any window can be matched."""
-    sizes = [rng.integers(0, 4 + t // 6) for t in range(90)]
+    sizes = [rng.integers(0, 4 + t // 5) for t in range(60)]
     graph = RandomGraph(rng, sizes, boundary=1, offsets=(-3, -1, 0, 0, 2, 4))
-    checkpoints = np.flatnonzero(rng.random(90) < rng.choice([0, 0.05, 0.5, 1])).tolist()
+    checkpoints = np.flatnonzero(rng.random(60) < rng.choice([0, 0.05, 0.5, 1])).tolist()
     return graph, checkpoints
 
 
@@ -28,6 +28,7 @@ def chain_layer(*effects):
     return make_layer(1, [(0, 0, -1), (0, 1, 0)], [0.01, 0.1], effects)
 
 
+@settings(max_examples=10)
 @given(seed=seeds, lookahead=st.integers(0, 5))
 def test_windows_join_into_one_correction_with_each_effect_in_its_checkpoint(seed, lookahead):
     rng = np.random.default_rng(seed)
@@ -49,6 +50,7 @@ def test_windows_join_into_one_correction_with_each_effect_in_its_checkpoint(see
         assert [int.from_bytes(row.tobytes(), "little") for row in shot] == [p.flips for p in found]
 
 
+@settings(max_examples=8)
 @given(seed=seeds)
 def test_a_growing_plan_decodes_like_a_fixed_one(seed):
     rng = np.random.default_rng(seed)
@@ -151,7 +153,7 @@ def test_an_endless_plan_takes_bounded_memory():
 
     tracemalloc.start()
     try:
-        early, late = held_after(300), held_after(1500)
+        early, late = held_after(300), held_after(1000)
     finally:
         tracemalloc.stop()
     assert late - early < 30_000

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import threading
 from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
+from numpy import ndarray
 from numpy.typing import ArrayLike, NDArray
 
 from hardware_models.errors import InputError
 from surgery_runtime.decoding.engine.kernel.stream import (
     BEYOND_PLAN,
+    BUSY,
     DETECTIONS,
     FINISH,
     FINISHED,
@@ -24,6 +27,8 @@ from surgery_runtime.decoding.engine.parallel import count_shares, decode_shots,
 from surgery_runtime.decoding.engine.plan import Plan
 from surgery_runtime.decoding.layer import Checkpoint, LayerRun
 
+_BOOL = np.dtype(np.bool_)
+_IN_USE = "another thread is pushing to this decoder"
 _UNITS = {MEASUREMENTS: "measurements", DETECTIONS: "detection events"}
 
 
@@ -32,8 +37,8 @@ class Engine:
 
     A layer's correction is committed once `lookahead` later layers have been seen. Results depend
     neither on how the bits are cut into pushes nor on `threads`. Without `keep_plan`, runs are
-    forgotten once decoded, so a plan can be extended for ever. One engine serves one caller at a
-    time.
+    forgotten once decoded, so a plan can be extended for ever. A shot belongs to one thread at a
+    time; batches from several threads take turns.
     """
 
     def __init__(
@@ -54,6 +59,7 @@ class Engine:
         self._threads = threads
         self._lane = Lane(self._plan)
         self._spare_lanes: list[Lane] = []
+        self._spare_lanes_lock = threading.Lock()
         self._call, self._address = self._lane.call, self._lane.address
         self._early_bits: deque[NDArray[np.bool_]] = deque()
         self.reset()
@@ -67,8 +73,12 @@ class Engine:
     def extend(self, runs: Sequence[LayerRun], *, last: bool = False) -> Sequence[Checkpoint]:
         """Appends to the plan, and decodes the bits that were waiting for these layers."""
         plan, lane = self._plan, self._lane
+        if lane.stream.busy:
+            raise InputError(_IN_USE)
         if plan.closed:
             raise InputError("the plan is closed and cannot be extended")
+        if not (runs or last):
+            return ()
         moved = plan.extend(runs, lane.oldest_record())
         if moved:
             lane.slots["stencil"] = [moved.get(old, 0) for old in lane.slots["stencil"].tolist()]
@@ -82,8 +92,10 @@ class Engine:
         mode = lane.progress.mode
         if mode not in _UNITS:
             return ()
+        if not self._early_bits:
+            return self._push(mode, NO_BITS)
         early, self._early_bits = self._early_bits, deque()
-        found = list(self._push(mode, NO_BITS))
+        found: list[Checkpoint] = []
         while early and not self._early_bits:
             found += self._push(mode, early.popleft())
         early.extendleft(self._early_bits)
@@ -92,13 +104,15 @@ class Engine:
 
     def push(self, bits: ArrayLike) -> Sequence[Checkpoint]:
         """Takes the next measurements, and returns the checkpoints that became final."""
-        if self._threads > 1:
-            return self._push(MEASUREMENTS, _as_bits(bits, 1))
-        try:
+        if (
+            type(bits) is ndarray
+            and bits.dtype is _BOOL
+            and bits.strides == (1,)
+            and self._threads == 1
+        ):
             status = self._call(self._address, MEASUREMENTS, bits)
-        except TypeError:
-            return self._push(MEASUREMENTS, _as_bits(bits, 1))
-        return self._collect(status, MEASUREMENTS, bits) if status else ()  # type: ignore[arg-type]
+            return self._collect(status, MEASUREMENTS, bits) if status else ()
+        return self._push(MEASUREMENTS, _as_bits(bits, 1))
 
     def push_detections(self, events: ArrayLike) -> Sequence[Checkpoint]:
         """As `push`, for detection events. Raw values are then 0."""
@@ -112,7 +126,8 @@ class Engine:
 
     def reset(self) -> None:
         """Starts the next shot: of the same plan, or without `keep_plan` of an empty one."""
-        self._call(self._address, RESET, NO_BITS)
+        if self._call(self._address, RESET, NO_BITS):
+            raise InputError(_IN_USE)
         self._early_bits.clear()
         self._unexplained_in_batch: int | None = None
         if not self._keep_plan:
@@ -132,9 +147,10 @@ class Engine:
             raise InputError(
                 f"a shot has {self._planned(mode)} {_UNITS[mode]}, not {bits.shape[1]}"
             )
-        out = np.zeros((len(bits), plan.num_checkpoints + 1, 2 * plan.row_words), np.uint64)
-        lanes = self._helpers(min(self._threads, len(bits)))
-        self._unexplained_in_batch = decode_shots(lanes, mode, bits, out) if lanes else 0
+        out = np.zeros((len(bits), plan.totals.checkpoints + 1, 2 * plan.row_words), np.uint64)
+        with self._spare_lanes_lock:
+            lanes = self._helpers(min(self._threads, len(bits)))
+            self._unexplained_in_batch = decode_shots(lanes, mode, bits, out) if lanes else 0
         return out[..., : plan.row_words].copy(), out[..., plan.row_words :].copy()
 
     def _helpers(self, count: int) -> list[Lane]:
@@ -146,15 +162,17 @@ class Engine:
         return self._spare_lanes[:count]
 
     def _planned(self, mode: int) -> int:
-        return self._plan.num_detectors if mode == DETECTIONS else self._plan.num_measurements
+        totals = self._plan.totals
+        return totals.detectors if mode == DETECTIONS else totals.measurements
 
     def _push(self, mode: int, bits: NDArray[np.bool_]) -> Sequence[Checkpoint]:
         lane = self._lane
         if self._threads > 1 and (shares := count_shares(self._plan, len(bits))) > 1:
             fits = lane.progress.bits_stored + len(bits) <= self._planned(mode)
             if fits and lane.progress.mode in (0, mode):
-                helpers = self._helpers(min(shares, self._threads) - 1)
-                return push_in_parallel(lane, helpers, mode, bits)
+                with self._spare_lanes_lock:
+                    helpers = self._helpers(min(shares, self._threads) - 1)
+                    return push_in_parallel(lane, helpers, mode, bits)
         return self._collect(self._call(self._address, mode, bits), mode, bits)
 
     def _collect(self, status: int, command: int, bits: NDArray[np.bool_]) -> Sequence[Checkpoint]:
@@ -170,6 +188,8 @@ class Engine:
 
     def _complaint(self, status: int, command: int, count: int) -> str:
         progress = self._lane.progress
+        if status == BUSY:
+            return _IN_USE
         if progress.mode == FINISHED:
             return "the shot is finished: call reset() before the next one"
         if status == WRONG_MODE:

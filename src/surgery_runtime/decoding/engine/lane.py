@@ -12,13 +12,14 @@ from numpy.typing import NDArray
 
 from surgery_runtime.decoding.engine.kernel import stream as kernel
 from surgery_runtime.decoding.engine.kernel import structs
-from surgery_runtime.decoding.engine.plan import Extent, Plan
+from surgery_runtime.decoding.engine.plan import Plan
+from surgery_runtime.decoding.engine.stencils import Extent
 from surgery_runtime.decoding.layer import Checkpoint
 
 NO_BITS = np.zeros(0, np.bool_)
 _ONE_WORD_ROW = struct.Struct("QQ")
 _as_checkpoint = partial(tuple.__new__, Checkpoint)  # Thrice as fast as the class's constructor.
-_INITIAL_ROOM = 1024
+_LEAST_ROOM, _MOST_INITIAL_ROOM = 256, 2**16
 _SCRATCH = {
     "regions": structs.Region.dtype,
     "marks": structs.Mark.dtype,
@@ -54,7 +55,6 @@ class Lane:
         self.history = np.zeros(1, np.int64)
         self.rows = np.zeros((1, 2 * plan.row_words), np.int64)
         self._sized_for: tuple[Extent, int] | None = None
-        self._make_room(_INITIAL_ROOM)
         self.follow_plan()
 
     def follow_plan(self) -> None:
@@ -63,13 +63,15 @@ class Lane:
         if stream.attached.get("segments") is not plan.segments:
             stream.attach(segments=plan.segments)
         stream.num_segments = len(plan)
-        stream.planned_measurements = plan.num_measurements
-        stream.planned_detectors = plan.num_detectors
+        stream.planned_measurements = plan.totals.measurements
+        stream.planned_detectors = plan.totals.detectors
         stream.closed = plan.closed
-        self.matcher.stride = plan.stride
-        num_slots = min(plan.num_slots(plan.extent), 1 << plan.most_layers.bit_length())
+        num_slots = plan.num_slots
         if self._sized_for != (plan.extent, num_slots):
             self._sized_for = (plan.extent, num_slots)
+            # Enough for ordinary noise, so that a stream seldom pauses to allocate.
+            usual = min(num_slots * plan.extent.detectors // 4, _MOST_INITIAL_ROOM)
+            self._make_room(max(usual, _LEAST_ROOM))
             self._resize_window(plan.extent, num_slots)
             self._resize_history(plan.extent.lookback + plan.extent.bits + kernel.CHUNK + 256)
 
@@ -96,6 +98,8 @@ class Lane:
     def checkpoints(self, count: int) -> list[Checkpoint]:
         """The first rows of the output."""
         size = 8 * self.plan.row_words
+        if count == 1 and size == 8:  # What a controller usually waits for.
+            return [_as_checkpoint(_ONE_WORD_ROW.unpack_from(self._out_bytes))]
         rows = self._out_bytes[: 2 * size * count]
         if size == 8:
             return list(map(_as_checkpoint, _ONE_WORD_ROW.iter_unpack(rows)))
@@ -108,8 +112,7 @@ class Lane:
 
     def move_to(self, other: Lane) -> None:
         """Takes on the position of another lane that follows the same plan."""
-        if other.matcher.room > self.matcher.room:
-            self._make_room(other.matcher.room)
+        self._make_room(other.matcher.room)
         ctypes.pointer(self.progress)[0] = other.progress
         self.events[: other.progress.num_events] = other.events[: other.progress.num_events]
         self.slots[:] = other.slots
@@ -130,6 +133,8 @@ class Lane:
         return range(self.progress.rows_emitted, self.progress.rows_closed + 1)
 
     def _make_room(self, room: int) -> None:
+        if room <= self.matcher.room:
+            return
         self.events = _grown(self.events, room)
         self.stream.attach(events=self.events)
         self.matcher.attach(**{name: np.zeros(room, dtype) for name, dtype in _SCRATCH.items()})

@@ -1,4 +1,4 @@
-"""Spreads a batch of shots, or one long push, over threads. The kernel runs without the GIL."""
+"""Spreads a batch of shots, or one long push, over threads. Long calls release the GIL."""
 
 from __future__ import annotations
 
@@ -84,9 +84,9 @@ def push_in_parallel(
     shares = list(zip(helpers, pairwise(cuts), strict=True))
     for helper in helpers:
         helper.move_to(lane)
-    (_, count), *results = run_together(
-        [decode_first, *(partial(decode_ahead, helper, *cut) for helper, cut in shares)]
-    )
+    jobs: list[Callable[[], tuple[bytes, int]]] = [decode_first]
+    jobs += [partial(decode_ahead, helper, *cut) for helper, cut in shares]
+    (_, count), *results = run_together(jobs)
     found = lane.checkpoints(count)
     for (helper, (start, stop)), (guess, count) in zip(shares, results, strict=True):
         if guess == lane.waiting_events():

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -10,15 +10,20 @@ from numpy.typing import NDArray
 
 from hardware_models.errors import InputError
 from surgery_runtime.decoding.engine.kernel.native import Struct
-from surgery_runtime.decoding.engine.kernel.structs import NEVER, Arc, Effect, Partner, Stencil
+from surgery_runtime.decoding.engine.kernel.structs import (
+    NEVER,
+    WEIGHT_UNIT,
+    Arc,
+    Effect,
+    Partner,
+    Stencil,
+)
 from surgery_runtime.decoding.engine.readers import detection_reader, measurement_reader
 from surgery_runtime.decoding.layer import BOUNDARY, Layer
 
 Context = tuple[tuple[int, Layer], ...]
 """The earlier layers whose edges end in a layer, each with how far back it lies."""
 
-WEIGHT_UNIT = 2**16
-"""The integer weight of a log-likelihood ratio of one."""
 _LEAST_PROBABILITY = 1e-300
 
 
@@ -27,6 +32,20 @@ def edge_weights(probabilities: NDArray[np.float64]) -> NDArray[np.int64]:
     ratios = np.log1p(-unlikely) - np.log(unlikely)
     weights: NDArray[np.int64] = 2 * np.rint(ratios * (WEIGHT_UNIT / 2)).astype(np.int64)
     return weights
+
+
+class Extent(NamedTuple):
+    """What a layer needs room for, or the most that any layer of a plan needs."""
+
+    detectors: int = 1
+    bits: int = 0
+    lookback: int = 0
+    reach_back: int = 0
+    reach_ahead: int = 0
+
+    @property
+    def shift(self) -> int:
+        return (self.detectors - 1).bit_length()
 
 
 class _Shelf:
@@ -43,15 +62,17 @@ class LayerTables:
     def __init__(self, layer: Layer) -> None:
         _check(layer)
         self.num_detectors = len(layer.detectors)
-        self.width = max(
-            self.num_detectors, _largest(layer.edges[:, 2], layer.partners[:, 2::2]) + 1
-        )
         self.num_registers = _largest(layer.effects[:, 2], layer.output_registers, least=-1) + 1
-        self.lookback = _largest(-layer.detectors.records, -layer.outputs.records)
         self.spans = frozenset(np.unique(layer.edges[layer.edges[:, 2] != BOUNDARY, 1]).tolist())
         self.span: int = max(self.spans, default=0)
-        self.reach_back = _largest(-layer.effects[:, 1])
-        self.reach_ahead = _largest(layer.effects[:, 1], least=self.span)
+        named = _largest(layer.edges[:, 2], layer.partners[:, 2::2]) + 1
+        self.extent = Extent(
+            detectors=max(self.num_detectors, named),
+            bits=max(self.num_detectors, int(layer.num_measurements)),
+            lookback=_largest(-layer.detectors.records, -layer.outputs.records),
+            reach_back=_largest(-layer.effects[:, 1]),
+            reach_ahead=_largest(layer.effects[:, 1], least=self.span),
+        )
         self.measurements = measurement_reader(layer)
         self.detections = detection_reader(self.num_detectors)
         self.first_effect = _group_starts(layer.effects[:, 0], len(layer.edges))
@@ -101,8 +122,8 @@ def _build(layer: Layer, context: Context, shift: int) -> Stencil:
     )
     stencil = Stencil(
         num_detectors=tables.num_detectors,
-        reach_back=tables.reach_back,
-        reach_ahead=tables.reach_ahead,
+        reach_back=tables.extent.reach_back,
+        reach_ahead=tables.extent.reach_ahead,
         num_presumed_edges=len(presumed_edges),
         num_presumed_events=len(presumed_events),
     )

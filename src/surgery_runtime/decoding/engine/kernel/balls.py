@@ -12,6 +12,7 @@ from surgery_runtime.decoding.engine.kernel.native import compiled, inlined
 from surgery_runtime.decoding.engine.kernel.structs import FAR, NEVER, Arc, Mark, Matcher
 
 UNLABELLED, OUTER, INNER = 0, 1, 2
+"""`slack >> label` is the growth that closes a link: two outer regions share the way."""
 _SKIP, _SETTLE, _PARK = 0, 1, 2
 
 
@@ -93,7 +94,7 @@ def look_around(m: Matcher, index: int) -> None:
     marks, marks_at = m.marks, m.marks_at
     arc, node, owner = marks[index].arc, marks[index].node, marks[index].owner
     while arc.weight != NEVER:
-        other = marks_at[node + arc.step] + 0
+        other = marks_at[node + arc.step]
         while other:
             if marks[other].owner != owner and arc.step:
                 _link(m, index, other, arc)
@@ -112,7 +113,7 @@ def _verdict(m: Matcher, owner: int, node: int, distance: int) -> int:
         return _SKIP
     verdict = _SETTLE
     region = m.regions[owner]
-    index = m.marks_at[node] + 0
+    index = m.marks_at[node]
     while index:
         mark = m.marks[index]
         other = m.regions[mark.owner]

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from surgery_runtime.decoding.engine.kernel.native import (
+from surgery_runtime.decoding.engine.kernel.instructions import (
     count_ones,
     gather_1,
     gather_8,
     gather_64,
-    inlined,
     shift_right,
 )
+from surgery_runtime.decoding.engine.kernel.native import inlined
 from surgery_runtime.decoding.engine.kernel.structs import FIRST_PASS, SECOND_PASS, Reader, Stream
 from surgery_runtime.decoding.engine.kernel.window import add_event, toggle
 
@@ -61,7 +61,7 @@ def read_layer(s: Stream, reader: Reader, first_node: int) -> None:
         while value:
             below = ~value & (value - 1)
             value &= value - 1
-            target = reader.targets[word.first_target + count_ones(word.mask & below)] + 0
+            target = reader.targets[word.first_target + count_ones(word.mask & below)]
             if target >= 0:
                 add_event(s, first_node + target, BOTH_PASSES, 0, 0)
             else:

@@ -38,7 +38,7 @@ def _set_top(regions: Region, index: int, top: int) -> None:
 
 @compiled
 def add_outer(m: Matcher, index: int) -> None:
-    """Makes a region grow. It hangs in the tree by its mate."""
+    """Makes a region grow."""
     region = m.regions[index]
     region.label = OUTER
     leaf = region.first_leaf
@@ -50,20 +50,24 @@ def add_outer(m: Matcher, index: int) -> None:
         leaf = m.regions[leaf].next_leaf
 
 
-@compiled
-def add_pair(m: Matcher, index: int, inside: int, outside: int, with_mate: int) -> None:
-    """Hangs a region in the tree to shrink, and its mate below it to grow."""
+@inlined
+def add_inner(m: Matcher, index: int, inside: int, outside: int) -> None:
+    """Makes a region shrink. It hangs in the tree by the given edge."""
     region = m.regions[index]
     region.label = INNER
     region.up_from = inside
     region.up_to = outside
     m.inner[m.num_inner] = index
     m.num_inner += 1
-    if with_mate:
-        mate = m.regions[region.mate_to].top
-        m.regions[mate].up_from = region.mate_to
-        m.regions[mate].up_to = region.mate_from
-        add_outer(m, mate)
+
+
+@inlined
+def add_mate_of(m: Matcher, region: Region) -> None:
+    """Hangs an inner region's mate below it, to grow."""
+    mate = m.regions[region.mate_to].top
+    m.regions[mate].up_from = region.mate_to
+    m.regions[mate].up_to = region.mate_from
+    add_outer(m, mate)
 
 
 @compiled
@@ -156,9 +160,10 @@ def expand_blossom(m: Matcher, index: int) -> None:
     inside, outside = blossom.up_from, blossom.up_to
     while True:
         child = regions[inside].top
-        add_pair(m, child, inside, outside, int(child != base))
+        add_inner(m, child, inside, outside)
         if child == base:
             return
+        add_mate_of(m, regions[child])
         mate = regions[regions[regions[child].mate_to].top]
         if mate.previous == child:
             inside, outside = mate.next_to, mate.next_from

@@ -50,21 +50,21 @@ def _match_neighbours(m: Matcher) -> None:
         mark.owner = defect
         mark.key = first.weight if first.weight != NEVER else FAR
         mark.distance = mark.next = mark.left = mark.right = mark.parent = mark.parked = 0
-        while True:
-            other = marks_at[node + arc.step] + 0
+        while True:  # The list ends in an arc that leads back to this defect.
+            other = marks_at[node + arc.step]
             if other and (other != defect or arc.weight == NEVER):
                 break
             arc = arc[1]
         half = arc.weight >> 1
-        mark.edge = arc.edge
+        mark.edge = arc.edge  # The whole path, if the pair is never reopened.
         region.dual = min(half, first.weight) if first.weight != NEVER else 0
-        region.next = other if half <= first.weight else 0
-        if other < defect and regions[other].next == defect and half <= first.weight:
+        region.nearest = other if half <= first.weight else 0
+        if other < defect and regions[other].nearest == defect and half <= first.weight:
             region.mate_to = other
             regions[other].mate_to = defect
         elif first.step == 0 and region.dual == first.weight:
             region.mate_to = TO_BOUNDARY
-            region.next = 0
+            region.nearest = 0
         else:
             m.free[num_free] = defect
             num_free += 1

@@ -1,4 +1,4 @@
-"""C-like structs and bit instructions for Numba.
+"""C-like structs for Numba, and the decorators that compile the kernel.
 
 Passing Numba an array costs a type check at the door and reference counts inside. The kernel
 instead gets one address, and reaches everything else through plain pointers.
@@ -9,6 +9,7 @@ from __future__ import annotations
 import ctypes
 import inspect
 import operator
+import sys
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, TypeVar, cast
 
@@ -16,7 +17,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
-from numba.core import imputils
+from numba.core import event, imputils
 from numba.core.typing import templates
 from numpy.typing import NDArray
 
@@ -27,7 +28,9 @@ int32 = int
 """Marks a 32-bit field. A field marked `int` has 64 bits, and both are read as 64."""
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_BYTE, _WORD = ir.IntType(8), ir.IntType(64)
+_DISPATCHERS: list[Any] = []
+"""These own the machine code of the entry points."""
+_BYTE, _HALF_WORD, _WORD = map(ir.IntType, (8, 32, 64))
 
 
 class Pointer(Generic[T]):
@@ -69,13 +72,20 @@ class _Field(NamedTuple):
     annotation: str
 
 
+class _Int32Pointer(types.Type):  # type: ignore[misc]
+    """Reads as 64 bits, so that no function is compiled a second time for 32-bit arguments."""
+
+    def __init__(self) -> None:
+        super().__init__("widened int32*")
+
+
 _STRUCTS: dict[str, type[Struct]] = {}
 _FIELDS: dict[str, dict[str, _Field]] = {}
 _SCALARS = {
     "int": types.int64,
     "int32": types.int32,
     "Pointer[int]": types.CPointer(types.int64),
-    "Pointer[int32]": types.CPointer(types.int32),
+    "Pointer[int32]": _Int32Pointer(),
 }
 
 
@@ -99,9 +109,6 @@ class _Reference(types.Type):  # type: ignore[misc]
     def __init__(self, struct: str) -> None:
         self.struct = struct
         super().__init__(f"{struct}*")
-
-
-extending.register_model(_Reference)(extending.models.OpaqueModel)
 
 
 def _stored_type(owner: _Reference, name: str) -> Any:
@@ -140,9 +147,30 @@ def _store_field(context: Any, builder: Any, signature: Any, values: Any, name: 
 
 def _type_element(context: Any) -> Any:
     def typer(base: Any, index: Any) -> Any:
-        return base if isinstance(base, _Reference) and isinstance(index, types.Integer) else None
+        if isinstance(base, _Int32Pointer):
+            return types.int64
+        return base if isinstance(base, _Reference) else None
 
     return typer
+
+
+def _type_assignment(context: Any) -> Any:
+    def typer(base: Any, index: Any, value: Any) -> Any:
+        return types.none if isinstance(base, _Int32Pointer) else None
+
+    return typer
+
+
+def _int32_at(builder: Any, base: Any, index: Any) -> Any:
+    return builder.gep(builder.bitcast(base, _HALF_WORD.as_pointer()), [index])
+
+
+def _load_int32(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return builder.sext(builder.load(_int32_at(builder, *values)), _WORD)
+
+
+def _store_int32(context: Any, builder: Any, signature: Any, values: Any) -> None:
+    builder.store(builder.trunc(values[2], _HALF_WORD), _int32_at(builder, *values[:2]))
 
 
 def _element(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -152,10 +180,15 @@ def _element(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return builder.gep(values[0], [builder.mul(index, _WORD(size))])
 
 
+extending.register_model(_Reference)(extending.models.OpaqueModel)
+extending.register_model(_Int32Pointer)(extending.models.OpaqueModel)
 imputils.lower_getattr_generic(_Reference)(_load_field)
 imputils.lower_setattr_generic(_Reference)(_store_field)
 extending.type_callable(operator.getitem)(_type_element)
 imputils.lower_builtin(operator.getitem, _Reference, types.Integer)(_element)
+imputils.lower_builtin(operator.getitem, _Int32Pointer, types.Integer)(_load_int32)
+extending.type_callable(operator.setitem)(_type_assignment)
+imputils.lower_builtin(operator.setitem, _Int32Pointer, types.Integer, types.Integer)(_store_int32)
 
 
 def compiled(function: F) -> F:
@@ -168,20 +201,35 @@ def inlined(function: F) -> F:
     return cast(F, extending.register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    """Tells someone at a terminal why the first use takes long."""
+
+    shown = False
+
+    def on_start(self, _: Any) -> None:
+        if not self.shown and sys.stderr and sys.stderr.isatty():
+            print("Compiling the decoder. This happens once.", file=sys.stderr)
+        self.shown = True
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
 def entry_point(function: Callable[..., int]) -> Callable[[int, int, Any], int]:
     """Compiles `function(address, command, bits)`, or loads it from Numba's cache.
 
-    The result raises TypeError unless `bits` is a contiguous one-dimensional bool array.
+    The result skips Numba's dispatch, which would cost more than a round takes to decode. So the
+    caller must make sure that `bits` is a contiguous one-dimensional bool array.
     """
     bits = types.Array(types.boolean, 1, "C", readonly=True)
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        dispatcher = numba.njit(cache=True, **options)(function)
+        dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # No folder is writable.
-        dispatcher = numba.njit(**options)(function)
-    dispatcher.compile(types.int64(types.int64, types.int64, bits))
-    dispatcher.disable_compile()
-    return cast(Callable[[int, int, Any], int], dispatcher)
+        dispatcher = numba.njit(**_OPTIONS)(function)
+    with event.install_listener("numba:compile", _CompileNotice()):
+        call = dispatcher.compile(types.int64(types.int64, types.int64, bits))
+    _DISPATCHERS.append(dispatcher)
+    return cast(Callable[[int, int, Any], int], call)
 
 
 def struct_at(struct: type[S]) -> Callable[[int], S]:
@@ -194,37 +242,3 @@ def struct_at(struct: type[S]) -> Callable[[int], S]:
         return _Reference(struct.__name__)(types.int64), lower
 
     return cast(Callable[[int], S], extending.intrinsic(convert))
-
-
-def _instruction(arity: int, emit: Callable[..., Any]) -> Callable[..., int]:
-    """A function of one or two integers, given as LLVM instructions."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return emit(builder, *values)
-
-    signature = types.int64(*[types.int64] * arity)
-
-    def unary(context: Any, a: Any) -> Any:
-        return signature, lower
-
-    def binary(context: Any, a: Any, b: Any) -> Any:
-        return signature, lower
-
-    return cast(Callable[..., int], extending.intrinsic(unary if arity == 1 else binary))
-
-
-def _gather(count: int) -> Callable[..., int]:
-    def emit(builder: Any, address: Any) -> Any:
-        vector = ir.VectorType(_BYTE, count)
-        values = builder.load(builder.inttoptr(address, vector.as_pointer()), align=1)
-        flags = builder.icmp_unsigned("!=", values, ir.Constant(vector, None))
-        return builder.zext(builder.bitcast(flags, ir.IntType(count)), _WORD)
-
-    return _instruction(1, emit)
-
-
-count_ones = _instruction(1, lambda builder, word: builder.ctpop(word))
-shift_right = _instruction(2, lambda builder, word, count: builder.lshr(word, count))
-"""Shifts zeros in, where `>>` would repeat the sign."""
-gather_64, gather_8, gather_1 = _gather(64), _gather(8), _gather(1)
-"""That many bools from an address, as bits, the first one lowest."""

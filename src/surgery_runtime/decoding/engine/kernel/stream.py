@@ -8,19 +8,29 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from surgery_runtime.decoding.engine.kernel.bits import BOTH_PASSES, read_layer, store_bits
-from surgery_runtime.decoding.engine.kernel.native import compiled, entry_point, inlined, struct_at
+from surgery_runtime.decoding.engine.kernel.instructions import acquire_gil, release_gil
+from surgery_runtime.decoding.engine.kernel.native import (
+    compiled,
+    entry_point,
+    inlined,
+    struct_at,
+)
 from surgery_runtime.decoding.engine.kernel.structs import Stream
 from surgery_runtime.decoding.engine.kernel.window import add_event, commit, emit_row, next_cut
 
 # A command is a mode, with flags. RESUME continues a call that stopped for lack of room.
 MEASUREMENTS, DETECTIONS, FINISH, BATCH, RESUME, RESET = 1, 2, 4, 8, 16, 32
 # A call returns the number of checkpoints in `out`, or one of these.
-NO_ROOM, OUT_FULL, BEYOND_PLAN, WRONG_MODE, INCOMPLETE = -1, -2, -3, -4, -5
+NO_ROOM, OUT_FULL, BEYOND_PLAN, WRONG_MODE, INCOMPLETE, BUSY = -1, -2, -3, -4, -5, -6
 FINISHED = -1
 """The mode of a shot that is over."""
 CHUNK = 4096
 """The most bits stored ahead of the layer being read."""
+LONG_CALL = 2**16
+"""Calls with this many bits release the GIL. Winning it back can take milliseconds."""
 
 _stream_at = struct_at(Stream)
 
@@ -103,7 +113,7 @@ def _rewind(s: Stream) -> None:
     progress.rows_closed = progress.rows_emitted = 0
 
 
-@inlined
+@compiled
 def _run(s: Stream, command: int, address: int, count: int) -> int:
     progress = s.progress
     if command == RESET:
@@ -145,8 +155,17 @@ def load_kernel() -> Callable[[int, int, Any], int]:
     version = int.from_bytes(hashlib.sha256(sources).digest()[:7])
 
     def kernel(address: int, command: int, bits: Any) -> int:
-        if command == -version:
-            return version
-        return _run(_stream_at(address), command, bits.ctypes.data + 0, len(bits))
+        _ = version
+        s = _stream_at(address)
+        if s.busy:
+            return BUSY
+        start: Any = np.int64(bits.ctypes.data)
+        s.busy = len(bits) >= LONG_CALL
+        thread = release_gil() if s.busy else 0
+        status = _run(s, command, start, len(bits))
+        if thread:
+            acquire_gil(thread)
+        s.busy = 0
+        return status
 
     return entry_point(kernel)

@@ -8,6 +8,8 @@ from __future__ import annotations
 
 from surgery_runtime.decoding.engine.kernel.native import Pointer, Struct, int32, layout
 
+WEIGHT_UNIT = 2**16
+"""The integer weight of a log-likelihood ratio of one."""
 NEVER = 2**31 - 2
 """The weight of the arc that ends each detector's list."""
 FAR = 2**60
@@ -143,6 +145,8 @@ class Region(Struct):
     heap: int32
     """A defect's marks with arcs left to follow; a blossom's parked marks."""
     links: int32
+    nearest: int32
+    """The closest adjacent defect, if the first dual goes half way there."""
     opened: int32
     """Whether a defect has looked at its neighbours."""
     up_from: int32
@@ -154,6 +158,7 @@ class Region(Struct):
     next_to: int32
     """The neighbours in the parent's cycle, and the edge to the next."""
     stamp: int32
+    """The last blossom whose search for a common ancestor came by."""
 
 
 @layout
@@ -213,8 +218,6 @@ class Matcher(Struct):
     slots: Slot
     shift: int
     num_nodes: int
-    stride: int
-    """How far trees grow in their first turn."""
     room: int
     """The length of each array below that is not indexed by node."""
     overflowed: int
@@ -298,3 +301,5 @@ class Stream(Struct):
     taken: int
     """The bits of this call that have been consumed."""
     shots_left: int
+    busy: int
+    """Whether a call is running without the GIL."""

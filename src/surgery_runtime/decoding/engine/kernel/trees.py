@@ -11,15 +11,19 @@ from surgery_runtime.decoding.engine.kernel.balls import (
     look_around,
 )
 from surgery_runtime.decoding.engine.kernel.blossoms import (
+    add_inner,
+    add_mate_of,
     add_outer,
-    add_pair,
     augment,
     expand_blossom,
     form_blossom,
     set_mate,
 )
 from surgery_runtime.decoding.engine.kernel.native import compiled, inlined
-from surgery_runtime.decoding.engine.kernel.structs import FAR, TO_BOUNDARY, Matcher
+from surgery_runtime.decoding.engine.kernel.structs import FAR, TO_BOUNDARY, WEIGHT_UNIT, Matcher
+
+_FIRST_TURN = 4 * WEIGHT_UNIT
+"""About the weight of a light edge. The speed hardly depends on it."""
 
 
 @inlined
@@ -28,12 +32,12 @@ def _follow_tight_links(m: Matcher) -> bool:
     regions = m.regions
     position = 0
     while position < m.num_outer:
-        defect = m.outer[position] + 0
+        defect = m.outer[position]
         position += 1
         region = regions[defect]
         if not region.opened:
             region.opened = 1
-            growth = m.growth
+            growth = m.growth  # The new links are judged below, where tight ones are followed.
             look_around(m, defect)
             m.growth = growth
         index = region.links
@@ -50,7 +54,8 @@ def _follow_tight_links(m: Matcher) -> bool:
             elif top.label == OUTER:
                 form_blossom(m, defect, link.target)
             elif top.mate_to > 0:
-                add_pair(m, other.top, link.target, defect, int(top.mate_to > 0))
+                add_inner(m, other.top, link.target, defect)
+                add_mate_of(m, top)
             else:
                 set_mate(top, link.target, defect)
                 augment(regions, defect, link.target)
@@ -62,7 +67,7 @@ def _follow_tight_links(m: Matcher) -> bool:
 def _shift_duals(m: Matcher, growth: int) -> None:
     regions = m.regions
     for position in range(m.num_outer):
-        defect = m.outer[position] + 0
+        defect = m.outer[position]
         regions[defect].dual += growth
         top = regions[defect].top
         if top != defect and regions[top].first_leaf == defect:
@@ -84,7 +89,7 @@ def _review_inner(m: Matcher) -> int:
     regions = m.regions
     kept = thinnest = 0
     for position in range(m.num_inner):
-        index = m.inner[position] + 0
+        index = m.inner[position]
         if regions[index].label == INNER:
             m.inner[kept] = index
             kept += 1
@@ -96,7 +101,7 @@ def _review_inner(m: Matcher) -> int:
     return thinnest
 
 
-@inlined
+@compiled
 def _grow_tree(m: Matcher, budget: int) -> bool:
     """Grows the tree by at most `budget`. Returns whether it needs no further turn."""
     regions = m.regions
@@ -113,10 +118,10 @@ def _grow_tree(m: Matcher, budget: int) -> bool:
         nearest = m.growth
         m.growth = min(nearest, budget)
         for position in range(m.num_outer):
-            defect = m.outer[position] + 0
+            defect = m.outer[position]
             room = explore(m, defect)
             if room == 0 and at_boundary(m, m.marks[regions[defect].heap]):
-                augment(regions, defect, TO_BOUNDARY + room)
+                augment(regions, defect, TO_BOUNDARY)
                 return True
             nearest = min(nearest, room)
         if budget == 0:
@@ -133,11 +138,11 @@ def _grow_tree(m: Matcher, budget: int) -> bool:
 def match_free_defects(m: Matcher) -> None:
     """Trees take turns of growing length: two balls that meet half way are far smaller than one."""
     regions = m.regions
-    budget = m.stride
+    budget = _FIRST_TURN
     while m.num_free:
         waiting = 0
         for position in range(m.num_free):
-            defect = m.free[position] + 0
+            defect = m.free[position]
             root = regions[defect].top
             if regions[root].mate_to:
                 continue

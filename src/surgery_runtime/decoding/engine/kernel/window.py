@@ -78,7 +78,7 @@ def _discount_partners(s: Stream, cut_node: int) -> None:
                 add_event(s, node, DISCOUNT, partner.step, partner.weight)
 
 
-@inlined
+@compiled
 def _decode(s: Stream, cut: int) -> bool:
     """Matches the window and commits the edges of its first `cut` layers, if there is room."""
     m, progress = s.matcher, s.progress
@@ -123,7 +123,7 @@ def commit(s: Stream, cut: int) -> bool:
     for slot in range(cut):
         stencil = s.slots[slot].stencil
         for index in range(stencil.num_presumed_edges):
-            _apply_effects(s, slot, stencil.presumed_edges[index] + 0)
+            _apply_effects(s, slot, stencil.presumed_edges[index])
     cut_node = cut << s.matcher.shift
     num_events = progress.num_events
     progress.num_events = 0
