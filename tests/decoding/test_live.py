@@ -101,6 +101,16 @@ def test_endless_merges_take_no_more_memory():
     assert late < early + 10_000
 
 
+def test_finishing_too_early_loses_nothing():
+    schedule = schedule_of("R 0\nX 0\nTICK\nM 0")
+    decoder, shot = live_decoder(schedule), to_stim(schedule).compile_sampler(seed=0).sample(1)[0]
+    decoder.append(schedule.sequence)
+    decoder.push(shot[:-2])
+    with pytest.raises(InputError, match="2 of its bits are missing"):
+        decoder.finish()
+    assert [c.corrected for c in decoder.push(shot[-2:]) + decoder.finish()] == [True]
+
+
 def test_rounds_of_unknown_patches_are_refused():
     schedule = schedule_of("MPP X0*X1")
     with pytest.raises(InputError, match="more patches"):

@@ -133,7 +133,7 @@ def test_plain_windows_fail_within_five_percent_of_whole_history():
     [
         (BiasedNoise(p=4e-3, eta=1), {"distance": 5}, 10_000),
         (BiasedNoise(p=7e-3, eta=1), {"distance": 7}, 3_000),
-        (BiasedNoise(p=6e-3), {"dx": 3, "dz": 7, "dm": 5}, 20_000),
+        (BiasedNoise(p=6e-3), {"dx": 3, "dz": 7, "dm": 5}, 35_000),
         (SI1000Noise(p=2e-3), {"distance": 5, "chip": {"has_reset": False}}, 10_000),
     ],
     ids=["d5", "d7-high-noise", "biased", "si1000-no-reset"],

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from hardware_models import Hardware
@@ -58,6 +59,7 @@ class LiveDecoder:
         self._settled = {ONE: True}
         self._after_run = False
         self._num_results = 0
+        self._missing_bits = 0
 
     def append(self, items: Iterable[Run | Update]) -> list[Correction]:
         """Extends the schedule. A round is decoded only once the next is known, so this too can
@@ -70,12 +72,14 @@ class LiveDecoder:
                 raise InputError("a round carries more patches than the decoder was told of")
             elif item.repeat:
                 self._rounds.add(item)
+                self._missing_bits += item.repeat * item.step.round.num_measurements
                 self._after_run = True
         return corrections + self._settle(self._engine.extend(self._rounds.take()))
 
     def push(self, bits: ArrayLike) -> list[Correction]:
         """Takes the next raw measurements; gives the corrections that became final."""
         done = self._engine.push(bits)
+        self._missing_bits -= np.size(bits)
         return self._settle(done) if done else []
 
     def value(self, register: int) -> bool | None:
@@ -89,6 +93,8 @@ class LiveDecoder:
 
     def finish(self) -> list[Correction]:
         """Ends the shot, whose bits must all be in, and gives the remaining corrections."""
+        if self._missing_bits > 0:
+            raise InputError(f"the shot cannot end: {self._missing_bits} of its bits are missing")
         self._rounds.close()
         corrections = self._settle(self._engine.extend(self._rounds.take(), last=True))
         checkpoints = self._engine.finish()

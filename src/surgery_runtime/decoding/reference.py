@@ -83,7 +83,9 @@ class ReferenceEngine:
 
     def finish(self) -> Sequence[Checkpoint]:
         if missing := self._missing():
-            raise InputError(f"the shot is {missing} bits short of its end")
+            raise InputError(
+                f"the shot is {abs(missing)} bits too {'short' if missing > 0 else 'long'}"
+            )
         done = [*self._advance(), *self._flush()]
         return [*done, self._sum]
 
