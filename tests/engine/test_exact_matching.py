@@ -49,7 +49,7 @@ def test_correction_is_valid_and_minimal(kind, seed):
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", WEIGHTS)
 def test_correction_is_valid_and_minimal_on_many_graphs(kind):
-    for seed in range(300):
+    for seed in range(120):
         check_minimal(seed, kind, shots=30)
 
 

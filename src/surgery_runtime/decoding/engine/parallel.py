@@ -39,8 +39,10 @@ def decode_shots(
         own_output = lane.out
         lane.use_output(out[start:stop].reshape((stop - start) * out.shape[1], out.shape[2]), 0)
         lane.stream.shots_left = stop - start
-        lane.run(mode | kernel.BATCH, shots[start:stop].reshape(-1))
-        lane.use_output(own_output, len(lane.rows))
+        try:
+            lane.run(mode | kernel.BATCH, shots[start:stop].reshape(-1))
+        finally:
+            lane.use_output(own_output, len(lane.rows))
         return lane.progress.unexplained
 
     cuts = pairwise(len(shots) * index // len(lanes) for index in range(len(lanes) + 1))
