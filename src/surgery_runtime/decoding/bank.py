@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import lru_cache, partial, reduce
 from operator import xor
 
 import numpy as np
@@ -12,6 +12,10 @@ from numpy.typing import NDArray
 
 from schedulers.schedule.registers import RESULT, Update, frame_register
 from surgery_runtime.decoding.corrections import Correction
+from surgery_runtime.decoding.layer import Checkpoint
+
+NO_ROUNDS = Checkpoint(0, 0)
+_CACHED_FRAMES = 256
 
 DataFrame = Callable[[int], dict[int, str]]
 """Turns the corrected registers into Paulis on data qubits."""
@@ -45,42 +49,52 @@ def assignment_of(update: Update) -> Assignment:
 class Bank:
     """Every register twice over: its raw value, and whether the decoder believes that flipped."""
 
-    __slots__ = ("_patches", "flips", "raw")
+    __slots__ = ("_frame_bits", "_frames", "_patches", "flips", "raw")
 
     def __init__(self, patch_names: Sequence[str]) -> None:
         self._patches = [(name, frame_register(i, "X")) for i, name in enumerate(patch_names)]
+        self._frame_bits = sum(3 << first for _, first in self._patches)
+        self._frames = lru_cache(_CACHED_FRAMES)(partial(_frame, self._patches))
         self.raw = 0
         self.flips = 0
 
-    def run(self, segment: Segment, corrections: list[Correction]) -> None:
-        """Applies the updates, and adds a correction for each result among them."""
-        raw, flips = self.raw, self.flips
-        for assignment in segment:
-            mask, bit = assignment.mask, assignment.bit
-            if bit:
-                if (raw & mask).bit_count() & 1:
-                    raw ^= bit
-                if flips and (flips & mask).bit_count() & 1:
-                    flips ^= bit
-                continue
-            registers, data_frame = raw ^ flips, assignment.data_frame
-            corrections.append(
-                Correction(
-                    assignment.result,
-                    (raw & mask).bit_count() & 1 == 1,
-                    (registers & mask).bit_count() & 1 == 1,
-                    self.frame(registers) if self._patches else {},
-                    data_frame(registers) if data_frame else None,
-                )
-            )
-        self.raw, self.flips = raw, flips
+    @property
+    def frame(self) -> dict[str, str]:
+        return _frame(self._patches, self.raw ^ self.flips)
 
-    def frame(self, registers: int) -> dict[str, str]:
-        # A patch's Z register follows its X register.
-        frame = {}
-        for name, first in self._patches:
-            frame[name] = "IXZY"[registers >> first & 3]
-        return frame
+    def run(
+        self, checkpoints: Sequence[Checkpoint], segments: Sequence[Segment], first: int = 0
+    ) -> list[Correction]:
+        """Takes in each checkpoint and runs the next segment, from `first`; gives the results."""
+        raw, flips, corrections = self.raw, self.flips, []
+        for number, checkpoint in enumerate(checkpoints, first):
+            raw ^= checkpoint[0]
+            flips ^= checkpoint[1]
+            for assignment in segments[number]:
+                mask = assignment.mask
+                if bit := assignment.bit:
+                    if (raw & mask).bit_count() & 1:
+                        raw ^= bit
+                    if (flips & mask).bit_count() & 1:
+                        flips ^= bit
+                    continue
+                registers, data_frame = raw ^ flips, assignment.data_frame
+                corrections.append(
+                    Correction(
+                        assignment.result,
+                        (raw & mask).bit_count() & 1 == 1,
+                        (registers & mask).bit_count() & 1 == 1,
+                        self._frames(registers & self._frame_bits).copy() if self._patches else {},
+                        data_frame(registers) if data_frame else None,
+                    )
+                )
+        self.raw, self.flips = raw, flips
+        return corrections
+
+
+def _frame(patches: list[tuple[str, int]], registers: int) -> dict[str, str]:
+    # A patch's Z register follows its X register.
+    return {name: "IXZY"[registers >> first & 3] for name, first in patches}
 
 
 def run_batch(

@@ -14,7 +14,7 @@ from hardware_models.errors import InputError
 from schedulers.options import ScheduleOptions
 from schedulers.schedule.registers import ONE, RESULT, Update, first_free_register
 from schedulers.schedule.step import Run
-from surgery_runtime.decoding.bank import Assignment, Bank, assignment_of
+from surgery_runtime.decoding.bank import NO_ROUNDS, Assignment, Bank, assignment_of
 from surgery_runtime.decoding.corrections import Correction
 from surgery_runtime.decoding.graph.from_steps import LayerSequence, StepLayers
 from surgery_runtime.decoding.graph.lookahead import lookahead_for_options
@@ -89,7 +89,7 @@ class LiveDecoder:
     @property
     def frame(self) -> dict[str, str]:
         """Each patch's Pauli frame, as far as it is final."""
-        return self._bank.frame(self._bank.raw ^ self._bank.flips)
+        return self._bank.frame
 
     def finish(self) -> list[Correction]:
         """Ends the shot, whose bits must all be in, and gives the remaining corrections."""
@@ -115,21 +115,17 @@ class LiveDecoder:
         if self._waiting:
             self._waiting[-1].append(assignment)
         else:
-            self._run([assignment], corrections)
+            corrections += self._run(NO_ROUNDS, [assignment])
 
     def _settle(self, checkpoints: Sequence[Checkpoint]) -> list[Correction]:
-        corrections: list[Correction] = []
-        for raw, flips in checkpoints:
-            self._bank.raw ^= raw
-            self._bank.flips ^= flips
-            self._run(self._waiting.popleft(), corrections)
-        return corrections
+        return [c for each in checkpoints for c in self._run(each, self._waiting.popleft())]
 
-    def _run(self, segment: list[Assignment], corrections: list[Correction]) -> None:
-        self._bank.run(segment, corrections)
+    def _run(self, checkpoint: Checkpoint, segment: list[Assignment]) -> list[Correction]:
+        corrections = self._bank.run([checkpoint], [segment])
         corrected = self._bank.raw ^ self._bank.flips
         for target in (assignment.target for assignment in segment if assignment.target != RESULT):
             self._settled[target] = bool(corrected >> target & 1)
             self._unsettled[target] -= 1
             if not self._unsettled[target]:
                 del self._unsettled[target]
+        return corrections

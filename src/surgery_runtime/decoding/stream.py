@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from hardware_models.errors import InputError
 from schedulers.schedule.schedule import Schedule
-from surgery_runtime.decoding.bank import Bank, run_batch
+from surgery_runtime.decoding.bank import NO_ROUNDS, Bank, run_batch
 from surgery_runtime.decoding.corrections import Correction
 from surgery_runtime.decoding.layer import Checkpoint
 from surgery_runtime.decoding.plan import plan_for
@@ -83,7 +83,7 @@ class StreamDecoder:
     @property
     def frame(self) -> dict[str, str]:
         """Each patch's Pauli frame as far as it is final; after `finish`, at the program's end."""
-        return self._bank.frame(self._bank.raw ^ self._bank.flips)
+        return self._bank.frame
 
     @property
     def unexplained(self) -> int:
@@ -170,17 +170,14 @@ class StreamDecoder:
     def _begin_shot(self, initial: int) -> None:
         self._initial = self._bank.raw = initial
         self._bank.flips = self._segment = 0
-        self._unreported: list[Correction] = []
-        self._bank.run(self._segments[0], self._unreported)
+        self._unreported = self._bank.run([NO_ROUNDS], self._segments)
 
     def _settle(self, checkpoints: Sequence[Checkpoint]) -> list[Correction]:
-        bank = self._bank
-        corrections, self._unreported = self._unreported, []
-        for checkpoint in checkpoints:
-            self._segment += 1
-            bank.raw ^= checkpoint.raw
-            bank.flips ^= checkpoint.flips
-            bank.run(self._segments[self._segment], corrections)
+        first = self._segment + 1
+        self._segment += len(checkpoints)
+        corrections = self._bank.run(checkpoints, self._segments, first)
+        if self._unreported:
+            corrections, self._unreported = self._unreported + corrections, []
         for correction in corrections:
             self._results[correction.index] = correction.corrected
         return corrections

@@ -129,7 +129,7 @@ def _refusal(message: str) -> InputError:
         )
     if "non-deterministic" in message:
         found = [line for line in lines if line.startswith("The circuit contains")]
-        named = dict.fromkeys(_SYMPTOM.findall(message))
-        culprits = f" They include {' '.join(list(named)[:8])}." if named else ""
+        symptoms = list(dict.fromkeys(_SYMPTOM.findall(message)))
+        culprits = f" They include {' '.join(symptoms[:8])}." if symptoms else ""
         return NotDeterministic(f"{opening} {' '.join(found)}{culprits}")
     return InputError("\n".join([opening, *lines[:_MAX_CAUSE_LINES]]))

@@ -44,8 +44,8 @@ def with_hyperedges(faults: Faults, hyperedges: Sequence[Hyperedge]) -> Faults:
             rows.append((number, each.probability, *ends, len(observables)))
             observables.append(tuple(sorted(flips)))
     columns = zip(faults[:5], zip(*rows, strict=True), strict=True)
-    joined = [np.append(old, new) for old, new in columns]
-    return faults._make([*joined, observables])
+    fault, probability, firsts, seconds, effects = (np.append(old, new) for old, new in columns)
+    return Faults(fault, probability, firsts, seconds, effects, observables)
 
 
 def _parts(

@@ -59,8 +59,9 @@ def gather(entries: Entries, places: NDArray[np.integer]) -> Entries:
     starts = np.searchsorted(entries, lowest)
     counts = np.searchsorted(entries, lowest + 2**_PLACE_SHIFT) - starts
     rows = np.repeat(np.arange(len(places)), counts)
-    found: Entries = entries[np.arange(len(rows)) + (starts + counts - np.cumsum(counts))[rows]]
-    return rows << _PLACE_SHIFT | found & _SYMPTOM_AND_BITS
+    found = entries[np.arange(len(rows)) + (starts + counts - np.cumsum(counts))[rows]]
+    gathered: Entries = rows << _PLACE_SHIFT | found & _SYMPTOM_AND_BITS
+    return gathered
 
 
 class Sensitivity:
