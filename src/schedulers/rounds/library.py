@@ -30,7 +30,8 @@ class RoundLibrary:
         self.merge_round = lru_cache(3 * _KEPT_MERGES)(self._merge_round)
         self.y_rounds = lru_cache(1)(self._y_rounds)
         self._extraction = lru_cache(_KEPT_MERGES)(self._extract)
-        self._timed = lru_cache(_KEPT_MERGES)(TimedExtraction)
+        # The rounds that share one follow each other, and are then kept as stages.
+        self._timed = lru_cache(8)(TimedExtraction)
         self.stage = lru_cache(4 * _KEPT_MERGES)(self._time)
         self.step = lru_cache(8 * _KEPT_MERGES)(annotate)
 

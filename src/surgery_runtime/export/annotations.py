@@ -4,26 +4,24 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable
-from weakref import WeakKeyDictionary
+from functools import lru_cache
 
 from schedulers.schedule.registers import RESULT
 from schedulers.schedule.schedule import Schedule
 from schedulers.schedule.step import Run, Step
-
-_detector_texts: WeakKeyDictionary[Step, str] = WeakKeyDictionary()
+from surgery_runtime.export.noise import KEPT_TEXTS
 
 
 def records_text(records: Iterable[int]) -> str:
     return " ".join([f"rec[{record}]" for record in records])
 
 
+@lru_cache(KEPT_TEXTS)
 def detector_text(step: Step) -> str:
     """The step's detectors at (x, y, round), and the move to the next round."""
-    if step not in _detector_texts:
-        rows = zip(step.detector_sites.tolist(), step.detectors, strict=True)
-        lines = [f"DETECTOR({x},{y},0) {records_text(records)}\n" for (x, y), records in rows]
-        _detector_texts[step] = "".join(lines) + "SHIFT_COORDS(0,0,1)\n"
-    return _detector_texts[step]
+    rows = zip(step.detector_sites.tolist(), step.detectors, strict=True)
+    lines = [f"DETECTOR({x},{y},0) {records_text(records)}\n" for (x, y), records in rows]
+    return "".join(lines) + "SHIFT_COORDS(0,0,1)\n"
 
 
 def observable_texts(schedule: Schedule) -> list[str]:

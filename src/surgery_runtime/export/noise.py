@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import chain
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -13,19 +13,26 @@ from schedulers.schedule.round import GATES, MEASUREMENTS, TWO_QUBIT_GATES, Roun
 from surgery_runtime.export.channels import Channels, channels_of, instruction
 from surgery_runtime.export.layers import GateLayer, layers_of, runs_of_equal
 
-# An entry lives as long as its round, and holds the text for the hardware last asked about.
-_texts: WeakKeyDictionary[Round, tuple[Hardware | None, str]] = WeakKeyDictionary()
+KEPT_TEXTS = 256
+"""Enough for the rounds that recur, while a long program's texts do not pile up."""
 
 
 def round_text(round_: Round, hardware: Hardware, noiseless: bool = False) -> str:
     """The round's operations and noise, with a TICK after each layer."""
     source = None if noiseless else hardware
-    cached = _texts.get(round_)
-    if cached is None or cached[0] is not source:
+    cached = _texts_of(round_)
+    # Hashing a chip costs more than the text, so it is known by identity.
+    if not cached or cached[0][0] is not source:
         channels = Channels() if noiseless else channels_of(hardware)
         lines = (line for layer in layers_of(round_) for line in _layer_lines(layer, channels))
-        cached = _texts[round_] = (source, "".join(lines))
-    return cached[1]
+        cached[:] = [(source, "".join(lines))]
+    return cached[0][1]
+
+
+@lru_cache(KEPT_TEXTS)
+def _texts_of(round_: Round) -> list[tuple[Hardware | None, str]]:
+    """Holds the round's text for the hardware last asked about."""
+    return []
 
 
 def _layer_lines(layer: GateLayer, channels: Channels) -> Iterator[str]:

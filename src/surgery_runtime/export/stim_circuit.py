@@ -16,7 +16,10 @@ def to_stim(
     schedule: Schedule, *, noise: Noise | None = None, noiseless: bool = False
 ) -> stim.Circuit:
     """The physical circuit, under the hardware's noise unless `noise` or `noiseless` is given."""
-    return stim.Circuit(stim_text(schedule, noise=noise, noiseless=noiseless))
+    circuit = stim.Circuit()
+    for piece in stim_pieces(schedule, noise=noise, noiseless=noiseless):
+        circuit.append_from_stim_program_text(piece)
+    return circuit
 
 
 def stim_text(schedule: Schedule, *, noise: Noise | None = None, noiseless: bool = False) -> str:
@@ -27,13 +30,13 @@ def stim_text(schedule: Schedule, *, noise: Noise | None = None, noiseless: bool
 def stim_pieces(
     schedule: Schedule, *, noise: Noise | None = None, noiseless: bool = False
 ) -> Iterator[str]:
-    """`stim_text` in pieces, for writing a long circuit without holding it."""
+    """`stim_text` in pieces that parse on their own, so that a long one is never held whole."""
     hardware = schedule.hardware if noise is None else schedule.hardware.with_noise(noise)
     sites = ((qubit, *hardware.site(qubit)) for qubit in schedule.qubits)
     yield "".join([f"QUBIT_COORDS({x},{y}) {qubit}\n" for qubit, x, y in sites])
     for (step, repeat), includes in zip(schedule.runs, observable_texts(schedule), strict=True):
-        body = (round_text(step.round, hardware, noiseless), detector_text(step), includes)
-        yield from body if repeat == 1 else (f"REPEAT {repeat} {{\n", *body, "}\n")
+        body = round_text(step.round, hardware, noiseless) + detector_text(step) + includes
+        yield body if repeat == 1 else f"REPEAT {repeat} {{\n{body}}}\n"
     if schedule.observables:
         # Stim counts observables by the highest index, and that one may have no records.
         yield f"OBSERVABLE_INCLUDE({len(schedule.observables) - 1})\n"
