@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from hardware_models import InputError
+from hardware_models import InputError, Noise
 from schedulers.layout.placement import Placement
 from schedulers.logical.machine import Product
 from schedulers.rounds.library import RoundHistory, RoundLibrary
 from schedulers.rounds.plan import RoundPlan
 from schedulers.schedule import registers
 from schedulers.schedule.registers import OUTCOME, Update, flip_register, frame_register
+from schedulers.schedule.schedule import Schedule
 from schedulers.schedule.step import Run
 
 _SETTLING_REPEATS = 4
@@ -33,12 +35,14 @@ class ScheduleBuilder:
 
     A patch is live while its checks run. Otherwise its state is a basis state under its frame: it
     is either due, and prepared in the next round, or asleep until an operation needs it.
+    Builders that are given one `library` share their rounds and steps.
     """
 
     def __init__(self, placement: Placement, library: RoundLibrary | None = None) -> None:
         self.placement = placement
         self._first_free = registers.first_free_register(len(placement.patches))
         self.num_registers = self._first_free
+        self.merges = 0
         self._library = library or RoundLibrary(placement)
         self._history = RoundHistory(self._library)
         self._sequence: list[Run | Update] = []
@@ -47,15 +51,23 @@ class ScheduleBuilder:
         self._due: dict[int, str] = {}
         self._asleep = dict.fromkeys(range(len(placement.patches)), "Z")
 
-    def restarted(self) -> ScheduleBuilder:
-        """A builder for the next shot, which reuses this one's rounds and steps."""
-        return ScheduleBuilder(self.placement, self._library)
-
     def take(self) -> list[Run | Update]:
         """Everything scheduled since the last call."""
         self._close()
         taken, self._sequence = self._sequence, []
         return taken
+
+    def schedule(self, program: str, names: Iterable[str], noise: Noise | None) -> Schedule:
+        """All that has not been taken, as a whole schedule. `noise` replaces the chip's."""
+        hardware = self.placement.chip.hardware
+        return Schedule(
+            hardware if noise is None else hardware.with_noise(noise),
+            self.placement.options,
+            program,
+            self.placement.describe(names),
+            tuple(self.take()),
+            self.num_registers,
+        )
 
     def new_register(self) -> int:
         self.num_registers += 1
@@ -106,6 +118,7 @@ class ScheduleBuilder:
         if code is None:
             text = "*".join(f"{pauli}{patch}" for patch, pauli in product.items())
             raise InputError(f"no bus can measure {text} on these patches of this chip")
+        self.merges += 1
         self._wake(*product)
         if self._due:
             self._start_round("prepare")

@@ -9,6 +9,7 @@ import stim
 from hardware_models import Hardware, InputError, Noise
 from schedulers.builder import ScheduleBuilder
 from schedulers.computation.static import schedule_with_cache
+from schedulers.layout.core import core_patches
 from schedulers.layout.embedding import is_long
 from schedulers.layout.placement import Placement, links_of, mode_without_resonators
 from schedulers.layout.refusals import lacking_resonators, too_small
@@ -50,7 +51,7 @@ def build_schedule(
     options.require_within_limit(len(qubits))
     direct = survey(program, len(qubits), seams_anywhere=True)
     require_deterministic_observables(program)
-    if options.core and direct.num_patches > 4 * options.core[0] * options.core[1]:
+    if options.core and direct.num_patches > core_patches(options.core):
         return schedule_with_cache(program, hardware, options, noise)
 
     needs, placement = _lay_out(program, qubits, direct, hardware, options)
@@ -58,15 +59,7 @@ def build_schedule(
     run_program(program, Processor(builder, len(qubits), needs.ancilla, needs.y_patch))
     names = [f"q{qubit}" for qubit in qubits]
     names += ["y"] * (needs.y_patch is not None) + ["ancilla"] * (needs.ancilla is not None)
-    hardware = placement.chip.hardware
-    return Schedule(
-        hardware if noise is None else hardware.with_noise(noise),
-        placement.options,
-        str(program),
-        placement.describe(names),
-        tuple(builder.take()),
-        builder.num_registers,
-    )
+    return builder.schedule(str(program), names, noise)
 
 
 def _lay_out(

@@ -6,13 +6,11 @@ from typing import NamedTuple
 
 from hardware_models import Hardware
 from hardware_models.errors import InputError
-from schedulers.layout.core import Arrangement, core, core_shapes
+from schedulers.layout.core import PATCHES_PER_CELL, Arrangement, core, core_patches, core_shapes
 from schedulers.layout.geometry import Rect, hull
 from schedulers.layout.placement import Placement
 from schedulers.layout.reserved import reserve
 from schedulers.options import ScheduleOptions
-
-PATCHES_PER_CELL = 4
 
 
 class Floorplan(NamedTuple):
@@ -50,16 +48,16 @@ class Floorplan(NamedTuple):
     def place(self, hardware: Hardware | None, options: ScheduleOptions) -> Placement:
         if options.pins:
             raise InputError("patches cannot be pinned in a closed-loop run or beside a cache")
-        return reserve(self.arrangement(options), self.ancilla, hardware, options)
+        arrangement = self.arrangement(options.dx, options.dz, options.core)
+        return reserve(arrangement, self.ancilla, hardware, options)
 
-    def arrangement(self, options: ScheduleOptions) -> Arrangement:
+    def arrangement(self, dx: int, dz: int, shape: tuple[int, int] | None) -> Arrangement:
         """A core of a given shape has further cells on its left, and the cache on its right."""
-        dx, dz, total = options.dx, options.dz, self.ancilla + 1
-        if options.core is None or (not self.num_cache and total <= _capacity(options.core)):
-            shape = options.core or core_shapes(total, dx, dz)[0]
-            sites, bounds = core(dx, dz, *shape)
+        total = self.ancilla + 1
+        if shape is None or (not self.num_cache and total <= core_patches(shape)):
+            sites, bounds = core(dx, dz, *(shape or core_shapes(total, dx, dz)[0]))
             return Arrangement(sites[-total:], bounds)
-        high, wide = options.core
+        high, wide = shape
         num_helpers = total - self.num_core - self.num_cache
         extra = -(-num_helpers // (PATCHES_PER_CELL * high))
         sites, bounds = core(dx, dz, high, extra + wide)
@@ -74,11 +72,7 @@ class Floorplan(NamedTuple):
 
 def core_capacity(options: ScheduleOptions, num_qubits: int) -> int:
     """How many of a program's qubits are in the core at once."""
-    return num_qubits if options.core is None else min(num_qubits, _capacity(options.core))
-
-
-def _capacity(shape: tuple[int, int]) -> int:
-    return PATCHES_PER_CELL * shape[0] * shape[1]
+    return num_qubits if options.core is None else min(num_qubits, core_patches(options.core))
 
 
 def _cache_rows(count: int, beside: Rect, dx: int, dz: int) -> tuple[list[Rect], Rect]:

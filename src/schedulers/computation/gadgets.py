@@ -8,11 +8,11 @@ The first outcomes decide the corrections below, so the controller has to wait f
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
 
 import stim
 
 from schedulers.computation.program import Clifford, MagicKind
+from schedulers.logical.processor import turn_about
 
 
 def corrections(
@@ -34,11 +34,4 @@ def corrections(
 
 def quarter_turn(pauli: stim.PauliString) -> Clifford:
     """The gate that is S when `pauli` is Z, and its inverse when that is -Z."""
-    return Clifford(_turn_about(str(pauli).replace("_", "")), tuple(pauli.pauli_indices()))
-
-
-@lru_cache(maxsize=4096)
-def _turn_about(dense: str) -> stim.Tableau:
-    rotation = stim.Circuit()
-    rotation.append("SPP", stim.target_combined_paulis(stim.PauliString(dense)))
-    return rotation.to_tableau()
+    return Clifford(turn_about(pauli), tuple(pauli.pauli_indices()))

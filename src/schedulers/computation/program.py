@@ -8,8 +8,6 @@ from typing import Literal, NamedTuple
 
 import stim
 
-MAX_OPERATIONS = 2_000_000
-
 PAULI_GATES = ("X", "Y", "Z")
 
 MagicKind = Literal["T", "T_DAG", "CCZ"]

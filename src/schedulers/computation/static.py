@@ -26,18 +26,9 @@ def schedule_with_cache(
 ) -> Schedule:
     """For a checked program that `options.core` cannot hold. Swaps need no decoded result."""
     plan = drop_unused_y(plan_execution(from_stim(program), options))
-    placement = plan.floorplan.place(hardware, options)
-    builder = ScheduleBuilder(placement)
+    builder = ScheduleBuilder(plan.floorplan.place(hardware, options))
     Executor(plan, _OpenLoop(builder), Tally()).run()
-    chip = placement.chip.hardware
-    return Schedule(
-        chip if noise is None else chip.with_noise(noise),
-        placement.options,
-        str(program),
-        placement.describe(plan.floorplan.names),
-        tuple(builder.take()),
-        builder.num_registers,
-    )
+    return builder.schedule(str(program), plan.floorplan.names, noise)
 
 
 def drop_unused_y(plan: ExecutionPlan) -> ExecutionPlan:

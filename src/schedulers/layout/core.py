@@ -12,12 +12,18 @@ from typing import NamedTuple
 
 from schedulers.layout.geometry import Rect, hull
 
+PATCHES_PER_CELL = 4
+
 
 class Arrangement(NamedTuple):
     """Places for patches, and the area within which buses may run."""
 
     patches: tuple[Rect, ...]
     bounds: Rect
+
+
+def core_patches(shape: tuple[int, int]) -> int:
+    return PATCHES_PER_CELL * shape[0] * shape[1]
 
 
 def core_size(dx: int, dz: int, cells_high: int, cells_wide: int) -> tuple[int, int]:
@@ -50,7 +56,7 @@ def core_shapes(num_patches: int, dx: int, dz: int) -> list[tuple[int, int]]:
 
     The shortest way round comes first: it keeps both the footprint and the buses small.
     """
-    cells = -(-num_patches // 4)
+    cells = -(-num_patches // PATCHES_PER_CELL)
     shapes = {-(-cells // high): high for high in range(cells, 0, -1)}
     return sorted(
         ((high, wide) for wide, high in shapes.items()),

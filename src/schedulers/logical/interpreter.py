@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import stim
 
 from hardware_models import InputError
-from schedulers.logical.processor import Processor
+from schedulers.logical.processor import Processor, turn_about
 from schedulers.logical.program import unrolled, used_qubits
 from schedulers.schedule.registers import ONE, RESULT
 
@@ -78,9 +78,9 @@ class _Interpreter:
         elif name in ("SPP", "SPP_DAG"):
             product = self._product(name, group)
             if qubits := product.pauli_indices():
-                terms = "*".join(f"{'IXYZ'[product[q]]}{k}" for k, q in enumerate(qubits))
-                rotation = stim.Circuit(f"{name} {'!' * (product.sign == -1)}{terms}")
-                self._processor.apply_gate(rotation.to_tableau(), qubits)
+                self._processor.apply_gate(
+                    turn_about(product if name == "SPP" else -product), qubits
+                )
         else:
             self._processor.apply_gate(name, [self._number[target.value] for target in group])
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 
 import stim
 
@@ -121,6 +121,18 @@ class Processor:
         if patch is None:
             raise ValueError(f"this product needs the {name} patch, and the processor has none")
         return patch
+
+
+def turn_about(pauli: stim.PauliString) -> stim.Tableau:
+    """On the product's own qubits, the gate that is S for Z and the inverse of S for -Z."""
+    return _turn_about(str(pauli).replace("_", ""))
+
+
+@lru_cache(maxsize=4096)
+def _turn_about(dense: str) -> stim.Tableau:
+    rotation = stim.Circuit()
+    rotation.append("SPP", stim.target_combined_paulis(stim.PauliString(dense)))
+    return rotation.to_tableau()
 
 
 @cache

@@ -4,32 +4,30 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
+from typer import Option
 
 if TYPE_CHECKING:
     from surgery_runtime.control import TelsOptions
 
 
-def _flag(*names: str, help: str, metavar: str | None = None) -> Any:
-    return typer.Option(*names, help=help, metavar=metavar, rich_help_panel="Closed loop")
-
-
 Level = Annotated[
     str,
-    _flag(help="logical runs the protocol on a state vector.", metavar="physical|logical"),
+    Option(help="logical runs the protocol on a state vector.", metavar="physical|logical"),
 ]
-Tels = Annotated[bool, _flag("--tels", help="Encode parallelizable measurements in short merges.")]
-TelsCode = Annotated[str | None, _flag(help="A family or a matrix file. Implies --tels.")]
-TelsStrategy = Annotated[str | None, _flag(help="Implies --tels.", metavar="detect|correct|hybrid")]
-TelsDm = Annotated[int | None, _flag(help="Rounds of an encoded merge. Implies --tels.")]
-TelsSize = Annotated[int | None, _flag(help="The most Paulis in a set. Implies --tels.")]
-MagicRate = Annotated[float | None, _flag(help="Magic states a round. Default: unlimited.")]
-MagicError = Annotated[float | None, _flag(help="The error of a magic state. Default: 0.")]
+Tels = Annotated[bool, Option("--tels", help="Encode parallelizable measurements in short merges.")]
+TelsCode = Annotated[str | None, Option(help="A family or a matrix file. Implies --tels.")]
+TelsStrategy = Annotated[
+    str | None, Option(help="Implies --tels.", metavar="detect|correct|hybrid")
+]
+TelsDm = Annotated[int | None, Option(help="Rounds of an encoded merge. Implies --tels.")]
+TelsSize = Annotated[int | None, Option(help="The most Paulis in a set. Implies --tels.")]
+MagicRate = Annotated[float | None, Option(help="Magic states a round. Default: unlimited.")]
+MagicError = Annotated[float | None, Option(help="The error of a magic state. Default: 0.")]
 Precision = Annotated[
-    float | None, _flag(help="The error allowed to each synthesised rotation. Default: 1e-4.")
+    float | None, Option(help="The error allowed to each synthesised rotation. Default: 1e-4.")
 ]
-Area = Annotated[float | None, _flag(help="The routing area in the timelike fit. Default: 100.")]
-DeviceName = Annotated[str | None, _flag(help="An installed device; stim is built in.")]
+Area = Annotated[float | None, Option(help="The routing area in the timelike fit. Default: 100.")]
+DeviceName = Annotated[str | None, Option(help="An installed device; stim is built in.")]
 
 
 def tels_options(

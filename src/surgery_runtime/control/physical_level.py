@@ -12,7 +12,6 @@ from hardware_models import Hardware, InputError
 from schedulers.builder import ScheduleBuilder
 from schedulers.computation.controller import Tally
 from schedulers.layout.placement import Placement
-from schedulers.logical.machine import Product
 from schedulers.logical.processor import Processor
 from schedulers.rounds.library import RoundLibrary
 from schedulers.schedule.round import Round
@@ -23,14 +22,6 @@ from surgery_runtime.decoding.corrections import Correction
 from surgery_runtime.decoding.live import LiveDecoder
 
 MOST_ROUNDS_A_CALL = 256
-
-
-class _CountingBuilder(ScheduleBuilder):
-    merges = 0
-
-    def merge(self, product: Product, into: int, rounds: int | None = None) -> None:
-        self.merges += 1
-        super().merge(product, into, rounds)
 
 
 class PhysicalController:
@@ -54,7 +45,7 @@ class PhysicalController:
         self._random = random
 
     def start_shot(self) -> None:
-        self.machine = _CountingBuilder(self._placement, self._library)
+        self.machine = ScheduleBuilder(self._placement, self._library)
         self.tally = Tally()
         self._results: list[bool] = []
         self._stand_in_outcome = self.machine.new_register()

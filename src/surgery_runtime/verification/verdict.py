@@ -16,6 +16,7 @@ from schedulers.schedule.step import Run
 from schedulers.schedule.summary import timelike_distance
 from surgery_runtime.decoding.stream import StreamDecoder
 from surgery_runtime.export.stim_circuit import to_stim
+from surgery_runtime.simulation.experiment import wrong_observables
 from surgery_runtime.verification.distance import EVERY_FAULT, observable_distances, y_state_circuit
 
 _PROBLEMS_SHOWN = 10
@@ -96,7 +97,8 @@ def _nondeterminism(schedule: Schedule, circuit: stim.Circuit) -> tuple[str, ...
         results = StreamDecoder(schedule).decode_batch(shots)
     except InputError as error:
         return (str(error),)
-    for index, (members, value) in enumerate(schedule.observables):
-        if (results[:, list(members)].sum(axis=1) % 2 != value).any():
-            problems.append(f"observable {index} is not always {int(value)}, as in the program")
-    return tuple(problems[:_PROBLEMS_SHOWN])
+    wrong = np.flatnonzero(wrong_observables(schedule, results).any(axis=0))[:_PROBLEMS_SHOWN]
+    return tuple(
+        f"observable {k} is not always {schedule.observables[k].value:d}, as in the program"
+        for k in wrong
+    )

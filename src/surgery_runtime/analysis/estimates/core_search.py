@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
+from schedulers.layout.core import core_patches
 from surgery_runtime.analysis.estimates.assumptions import Assumptions
 from surgery_runtime.analysis.estimates.budget import OverBudget
 from surgery_runtime.analysis.estimates.estimate import Estimate, estimate, shapes_for
-from surgery_runtime.analysis.estimates.footprint import core_patches
 from surgery_runtime.analysis.estimates.workload import Workload
 
 _GROWTH = 1.3

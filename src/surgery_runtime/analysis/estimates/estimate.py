@@ -4,18 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from types import SimpleNamespace
-from typing import Any, cast
+from typing import Any
 
 from hardware_models import InputError
-from schedulers import ScheduleOptions
-from schedulers.layout.core import core_shapes
+from schedulers.layout.core import core_patches, core_shapes
 from surgery_runtime.analysis.estimates.assumptions import Accounting, Assumptions
 from surgery_runtime.analysis.estimates.budget import Distances, Failures, failures, least_distances
 from surgery_runtime.analysis.estimates.footprint import (
     CoreShape,
     Footprint,
-    core_patches,
     rectangle_qubits,
     unit_cell_overhead,
 )
@@ -55,9 +52,7 @@ class Estimate:
         floorplan = self.demand.floorplan
         if self.speedup and floorplan.num_ports:
             floorplan = floorplan._replace(num_ports=max(floorplan.num_ports, self.demand.parallel))
-        # ScheduleOptions itself refuses cores too large to schedule, which can still be measured.
-        options = SimpleNamespace(**self.distances._asdict(), core=self.core)
-        bounds = floorplan.arrangement(cast(ScheduleOptions, options)).bounds
+        bounds = floorplan.arrangement(self.distances.dx, self.distances.dz, self.core).bounds
         return bounds.width, bounds.height
 
     @cached_property

@@ -4,14 +4,10 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from schedulers.computation.floorplan import PATCHES_PER_CELL
+from schedulers.layout.core import PATCHES_PER_CELL, core_patches
 
 CoreShape = tuple[int, int]
 """Unit cells, high and wide."""
-
-
-def core_patches(core: CoreShape) -> int:
-    return PATCHES_PER_CELL * core[0] * core[1]
 
 
 def unit_cell_overhead(dx: int, dz: int) -> float:

@@ -11,8 +11,9 @@ from schedulers.computation.controller import Tally
 from schedulers.computation.executor import Executor
 from schedulers.computation.plan import plan_execution
 from schedulers.computation.program import Magic, Operation, ParallelSet, needing_core, walk
+from schedulers.layout.core import core_patches
 from schedulers.logical.machine import Product
-from surgery_runtime.analysis.estimates.footprint import CoreShape, core_patches
+from surgery_runtime.analysis.estimates.footprint import CoreShape
 from surgery_runtime.analysis.estimates.workload import MAX_PARALLEL, Demand, require_within
 from surgery_runtime.control.programs import DEFAULT_PRECISION, as_computation
 

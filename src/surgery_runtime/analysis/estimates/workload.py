@@ -7,7 +7,8 @@ from typing import NamedTuple, Protocol
 
 from hardware_models import InputError
 from schedulers.computation.floorplan import Floorplan
-from surgery_runtime.analysis.estimates.footprint import CoreShape, core_patches
+from schedulers.layout.core import core_patches
+from surgery_runtime.analysis.estimates.footprint import CoreShape
 
 MAX_LOGICAL_QUBITS = 100_000
 MAX_GATES = 1e30

@@ -18,51 +18,55 @@ if TYPE_CHECKING:
 _ASSUMED_T_GATES = 100_000
 
 
-def _algorithm(help: str, metavar: str | None = None) -> Any:
-    return typer.Option(help=help, metavar=metavar, rich_help_panel="Algorithm")
-
-
-def _machine(*names: str, help: str, metavar: str | None = None) -> Any:
-    return typer.Option(*names, help=help, metavar=metavar, rich_help_panel="Machine")
-
-
 def command(
     program: Annotated[
         str | None, typer.Argument(metavar="[PROGRAM]", help="In OpenQASM or Stim's language.")
     ] = None,
-    logical_qubits: Annotated[int | None, _algorithm("In the core and the cache.")] = None,
-    hubbard: Annotated[int | None, _algorithm("The Hubbard model on L by L sites.", "L")] = None,
-    t_gates: Annotated[float | None, _algorithm("Each is one measurement.")] = None,
-    toffolis: Annotated[float | None, _algorithm("Each is four, with its uncomputation.")] = None,
+    logical_qubits: Annotated[int | None, typer.Option(help="In the core and the cache.")] = None,
+    hubbard: Annotated[
+        int | None, typer.Option(help="The Hubbard model on L by L sites.", metavar="L")
+    ] = None,
+    t_gates: Annotated[float | None, typer.Option(help="Each is one measurement.")] = None,
+    toffolis: Annotated[
+        float | None, typer.Option(help="Each is four, with its uncomputation.")
+    ] = None,
     y_fraction: Annotated[
         float | None,
-        _algorithm("The share of products with a Y, which take two merges. Default: 1."),
+        typer.Option(help="The share of products with a Y, which take two merges. Default: 1."),
     ] = None,
     swap_rate: Annotated[
-        float | None, _algorithm("Swaps a measurement. Default: the cache's share of the qubits.")
+        float | None,
+        typer.Option(help="Swaps a measurement. Default: the cache's share of the qubits."),
     ] = None,
     parallel: Annotated[
-        int | None, _algorithm("Measurements in a TELS set. Default: a program's mean, else 1.")
+        int | None,
+        typer.Option(help="Measurements in a TELS set. Default: a program's mean, else 1."),
     ] = None,
-    budget: Annotated[float, _algorithm("The probability with which it may fail.")] = 0.01,
+    budget: Annotated[float, typer.Option(help="The probability with which it may fail.")] = 0.01,
     accounting: Annotated[
-        str, _algorithm("full also budgets for twist-free merges, swaps and waits.", "paper|full")
+        str,
+        typer.Option(
+            help="full also budgets for twist-free merges, swaps and waits.", metavar="paper|full"
+        ),
     ] = "paper",
     core: Annotated[
-        str | None, _machine(help="Unit cells of four patches. Default: no cache.", metavar="HxW")
+        str | None,
+        typer.Option(help="Unit cells of four patches. Default: no cache.", metavar="HxW"),
     ] = None,
-    search: Annotated[bool, _machine("--search", help="Compare cores by qubits and time.")] = False,
-    dx: Annotated[int | None, _machine(help="Fix the patch height.")] = None,
-    dz: Annotated[int | None, _machine(help="Fix the patch width.")] = None,
-    dm: Annotated[int | None, _machine(help="Fix the rounds in a merge.")] = None,
+    search: Annotated[
+        bool, typer.Option("--search", help="Compare cores by qubits and time.")
+    ] = False,
+    dx: Annotated[int | None, typer.Option(help="Fix the patch height.")] = None,
+    dz: Annotated[int | None, typer.Option(help="Fix the patch width.")] = None,
+    dm: Annotated[int | None, typer.Option(help="Fix the rounds in a merge.")] = None,
     p: Annotated[
-        float | None, _machine(help="The p of the fits. Default: the chip's, or 1e-3.")
+        float | None, typer.Option(help="The p of the fits. Default: the chip's, or 1e-3.")
     ] = None,
     fits: Annotated[
-        str | None, _machine(help="From `surgery fit`. Default: the paper's.", metavar="FILE")
+        str | None, typer.Option(help="From `surgery fit`. Default: the paper's.", metavar="FILE")
     ] = None,
-    hardware: Annotated[str | None, _machine(help="Sets the round time.")] = None,
-    magic_rate: Annotated[float, _machine(help="Magic states a round.")] = math.inf,
+    hardware: Annotated[str | None, typer.Option(help="Sets the round time.")] = None,
+    magic_rate: Annotated[float, typer.Option(help="Magic states a round.")] = math.inf,
     as_json: JsonFlag = False,
 ) -> None:
     """Estimate the distances, physical qubits and runtime that an algorithm needs."""

@@ -16,7 +16,7 @@ _PROGRESS_STEPS = 1000
 
 
 def _axis(*names: str, help: str) -> Any:
-    return typer.Option(*names, help=help, metavar="A,B,...", rich_help_panel="Grid")
+    return typer.Option(*names, help=help, metavar="A,B,...")
 
 
 def command(

@@ -14,7 +14,6 @@ from qiskit.transpiler.passes import HighLevelSynthesis
 
 from hardware_models.errors import InputError
 from schedulers.computation.program import (
-    MAX_OPERATIONS,
     PAULI_GATES,
     Branch,
     Clifford,
@@ -27,6 +26,7 @@ from schedulers.computation.program import (
     Reset,
     While,
 )
+from schedulers.logical.program import MAX_OPERATIONS
 from surgery_runtime.control.frontend.conditions import read_condition
 from surgery_runtime.control.frontend.rotations import synthesise
 
