@@ -24,13 +24,11 @@ try:
 except ImportError:
     stabilizer_qec = None
 
-REPEATS = 4
 
-
-def least_times(jobs, clock=process_time):
+def least_times(jobs, clock=process_time, repeats=4):
     """Each job's best time. They take turns, so that a busy spell hits them alike."""
     best = dict.fromkeys(jobs, float("inf"))
-    for _ in range(REPEATS):
+    for _ in range(repeats):
         for name, job in jobs.items():
             start = clock()
             job()
@@ -116,7 +114,7 @@ def cores():
         ):
             jobs = {n: partial(job, StreamDecoder(case.source, threads=n), data) for n in (1, 2)}
             assert np.array_equal(jobs[1](), jobs[2]())
-            times = least_times(jobs, perf_counter)
+            times = least_times(jobs, perf_counter, repeats=30)
             rows.append(
                 {
                     "case": f"d={d}, {name}",

@@ -1,5 +1,7 @@
 """The `endurance` part of benchmarks/decoder.py."""
 
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from time import perf_counter_ns
 
@@ -39,7 +41,7 @@ def endure(name, decoder, pieces, num_pieces):
         "case": name,
         "median_us": [medians[0], medians[-1]],
         "p99_us": [tails[0], tails[-1]],
-        "resident_MB": [megabytes[0], megabytes[-1]],
+        "memory_growth_MB": megabytes[0] and megabytes[-1] - megabytes[0],
     }
 
 
@@ -57,4 +59,9 @@ def many_merges(count):
 
 def endurance():
     """A push of 64 rounds, and the process's memory, in the first and the last tenth of a shot."""
-    return [long_memory(10_000_000), many_merges(900), many_merges(9000)]
+    jobs = ((long_memory, 10_000_000), (many_merges, 900), (many_merges, 9000))
+    # Each gets a fresh process, where growth cannot hide in memory that others have freed.
+    with ProcessPoolExecutor(
+        1, multiprocessing.get_context("spawn"), max_tasks_per_child=1
+    ) as pool:
+        return [pool.submit(*job).result() for job in jobs]

@@ -29,7 +29,7 @@ def engine_for(circuit, correlated, *, every=None, threads=1):
 @pytest.mark.parametrize("correlated", [False, True])
 @pytest.mark.parametrize(
     ("distance", "p", "shots"),
-    [(3, 5e-3, 4500), pytest.param(5, 6e-3, 4500, marks=pytest.mark.slow)],
+    [(3, 5e-3, 4500), pytest.param(5, 6e-3, 5500, marks=pytest.mark.slow)],
 )
 def test_failures_are_within_two_percent_of_whole_history(distance, p, shots, correlated):
     circuit = memory(distance, 90, p)

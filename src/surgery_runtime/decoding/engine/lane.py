@@ -7,9 +7,11 @@ import struct
 from functools import partial
 from typing import Any
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from hardware_models.errors import InputError
 from surgery_runtime.decoding.engine.kernel import stream as kernel
 from surgery_runtime.decoding.engine.kernel import structs
 from surgery_runtime.decoding.engine.plan import Plan
@@ -37,6 +39,8 @@ class Lane:
     """A place in a plan. Its buffers grow to what the hardest window so far has needed."""
 
     def __init__(self, plan: Plan) -> None:
+        if numba.config.DISABLE_JIT:
+            raise InputError("the decoder cannot run while NUMBA_DISABLE_JIT is set")
         self.plan = plan
         self.call = kernel.load_kernel()
         self.progress = structs.Progress()
