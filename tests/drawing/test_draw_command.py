@@ -32,6 +32,7 @@ def files(tmp_path, monkeypatch):
         ("schedule.json --timeline --count 1", lambda: drawing.draw_timeline(SCHEDULE, 0, 1).svg()),
         ("schedule.json --chip", lambda: drawing.draw_chip(SCHEDULE.hardware).svg()),
         ("chip.json", lambda: drawing.draw_chip(SCHEDULE.hardware).svg()),
+        ("example:xx --chip", lambda: drawing.draw_chip(SCHEDULE.hardware).svg()),
         ("grid:7x3", lambda: drawing.draw_chip(SCHEDULE.hardware).svg()),
         ("schedule.json --format crumble", lambda: drawing.crumble_link(SCHEDULE) + "\n"),
     ],

@@ -144,12 +144,13 @@ def test_refusals(draw, message):
 
 
 def test_names_stay_text():
-    chip = drawing.draw_chip(default_chip(3, 3).model_copy(update={"name": NAME}))
+    shown = NAME.replace("\x01", "\ufffd")  # a chip's name may hold no control character
+    chip = drawing.draw_chip(default_chip(3, 3).model_copy(update={"name": shown}))
     patches = (MIXED.patches[0]._replace(name=NAME), MIXED.patches[1])
     renamed = replace(MIXED, patches=patches)
     for picture in (chip, drawing.draw_round(renamed), drawing.draw_timeline(renamed, 0, 1)):
         assert not elements(picture, "script")
-        assert any(NAME.replace("\x01", "\ufffd") in label for label in labels(picture))
+        assert any(shown in label for label in labels(picture))
     assert chip.png().startswith(b"\x89PNG")
 
 

@@ -118,7 +118,7 @@ def _load(source: str, flags: ScheduleFlags) -> Schedule | Hardware:
     from schedulers.schedule.storage import MAX_SCHEDULE_BYTES
     from surgery_runtime.cloud.resolve import describe_hardware
 
-    if source.lower().endswith(".stim"):
+    if source.lower().endswith(".stim") or source.lower().startswith("example:"):
         return flags.schedule(read_program(source))
     if flags != ScheduleFlags():
         raise InputError(f"the options of `schedule` need a .stim program, and {source} is not one")
