@@ -1,4 +1,4 @@
-"""Requests built by hand from the tables of the protocol, apart from the code under test."""
+"""Requests built from the tables of the protocol, apart from the code under test."""
 
 import struct
 
