@@ -4,7 +4,7 @@ import argparse
 
 from hardware_models import BiasedNoise
 from schedulers import ScheduleOptions, build_schedule
-from surgery_runtime.simulation.experiment import simulate
+from surgery_runtime.simulation import simulate
 
 PROGRAMS = (
     "RX 0\nR 1\nMPP X0*Z1\nOBSERVABLE_INCLUDE(0) rec[-1]\nMX 0\nM 1",

@@ -49,9 +49,10 @@ def warn(message: str) -> None:
 def progress_bar(description: str, total: int | None) -> Iterator[Callable[[int], None]]:
     """Yields a function that advances a bar, which shows only on a terminal."""
     console = Console(stderr=True)
-    with Progress(
-        console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal
-    ) as progress:
+    if not console.is_terminal:
+        yield lambda done: None
+        return
+    with Progress(console=console, transient=True, redirect_stdout=False) as progress:
         task = progress.add_task(description, total=total)
         yield lambda done: progress.advance(task, done)
 

@@ -25,7 +25,7 @@ UNJUDGED = "shots with real magic states are not judged; compare their distribut
 
 @dataclass
 class LoopRun:
-    """What `ClosedLoop.run` found."""
+    """What `run_closed_loop` found."""
 
     plan: ExecutionPlan
     control: ControlOptions

@@ -52,7 +52,9 @@ class BitReader:
             return None
         return status.st_size
 
-    def pieces(self, file_format: str) -> Iterator[Bits]:
+    def pieces(self, file_format: str | None) -> Iterator[Bits]:
+        """Without a format, it is b8 for a .b8 file, and otherwise 01."""
+        file_format = file_format or self._name.lower().rpartition(".")[2]
         yield from self._read_b8() if file_format == "b8" else self._read_01()
         if not self.shots:
             raise InputError(

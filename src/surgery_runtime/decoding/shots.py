@@ -20,7 +20,7 @@ class ShotDecoder:
         self.width = decoder.num_detectors if detections else decoder.num_measurements
         self.unexplained = 0
 
-    def results(self, reader: BitReader, file_format: str) -> Iterator[Bits]:
+    def results(self, reader: BitReader, file_format: str | None) -> Iterator[Bits]:
         """Rows of results, each as soon as its shot's last bit has been read."""
         missing = done = 0
         for bits in reader.pieces(file_format):

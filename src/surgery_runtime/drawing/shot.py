@@ -35,7 +35,7 @@ def read_shot(
     width = schedule.num_measurements
     reader = BitReader(path, width, "measurements")
     parts, start = [], index * width
-    for piece in reader.pieces(file_format or ("b8" if path.lower().endswith(".b8") else "01")):
+    for piece in reader.pieces(file_format):
         parts.append(piece[max(start, 0) : max(start + width, 0)].copy())
         start -= len(piece)
         if reader.shots > index:

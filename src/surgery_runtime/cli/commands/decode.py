@@ -44,7 +44,6 @@ def command(
 
     if source == bits == "-":
         raise InputError("the source and the shots cannot both come from standard input")
-    file_format = in_format or ("b8" if bits.lower().endswith(".b8") else "01")
     decoder = StreamDecoder(load_source(source), correlated, threads=threads)
     shots = ShotDecoder(decoder, detections)
     if detections:
@@ -59,7 +58,7 @@ def command(
 
     with atomic_write(output) as file, progress_bar("decoding", reader.size()) as advance:
         shown = 0
-        for results in shots.results(reader, file_format):
+        for results in shots.results(reader, in_format):
             file.write(format_01(results))
             file.flush()
             advance(reader.bytes_read - shown)

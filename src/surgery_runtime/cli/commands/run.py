@@ -57,7 +57,7 @@ def command(
 
     from surgery_runtime.control import ControlOptions, MagicSupply, run_closed_loop
     from surgery_runtime.control.programs import read_any_program
-    from surgery_runtime.simulation.experiment import simulate
+    from surgery_runtime.simulation import simulate
 
     control = ControlOptions(
         tels=loop.tels_options(tels, tels_code, tels_strategy, tels_dm, tels_size),

@@ -30,7 +30,8 @@ def lookahead_for_layers(layers: Sequence[Layer]) -> int:
     own = np.repeat(np.arange(len(layers)), [len(layer.edges) for layer in layers])
     near = starts[own] + rows[:, 0]
     far = np.where(rows[:, 2] == BOUNDARY, boundary, starts[own + rows[:, 1]] + rows[:, 2])
-    graph = coo_array((np.ones(len(rows)), (near, far)), shape=(boundary + 1,) * 2).tocsr()
+    ends = near.astype(np.int32), far.astype(np.int32)  # older SciPy searches no wider indices
+    graph = coo_array((np.ones(len(rows)), ends), shape=(boundary + 1,) * 2).tocsr()
     hops = dijkstra(graph, directed=False, indices=boundary, unweighted=True)[:boundary]
 
     # A code is about twice as wide as its middle is far from a boundary, and no wider than a
