@@ -7,6 +7,7 @@ from functools import cache
 from itertools import product
 
 from hardware_models import Hardware, Site
+from hardware_models.values import is_data_site
 from schedulers.layout.chip import Isometry
 
 Link = tuple[Site, Site]
@@ -44,7 +45,7 @@ def best_embedding(links: Collection[Link], hardware: Hardware) -> Isometry | No
                 return isometry
             work += len(ordered)
             error = sum(hardware.error_rate("CZ", (isometry(a), isometry(b))) for a, b in ordered)
-            error += sum(qubit_error(isometry(site), site[0] % 2 == 1) for site in sites)
+            error += sum(qubit_error(isometry(site), is_data_site(site)) for site in sites)
             if best is None or error < best[0] - 1e-12:
                 best = error, isometry
         if best and (best[0] == 0 or work > _RANKING_BUDGET):

@@ -7,6 +7,7 @@ from itertools import combinations, islice, product
 from typing import NamedTuple
 
 from hardware_models import Hardware, InputError, default_chip
+from hardware_models.values import is_data_site
 from schedulers.layout.chip import ChipView, Isometry
 from schedulers.layout.core import Arrangement, compact_families, core, core_shapes, core_size
 from schedulers.layout.embedding import Link, best_embedding, is_long
@@ -40,7 +41,7 @@ class Draft(NamedTuple):
 
     @property
     def footprint(self) -> Rect:
-        data = {site for link in self.links for site in link if site[0] % 2}
+        data = {site for link in self.links for site in link if is_data_site(site)}
         return hull(Rect(x // 2, y // 2, 1, 1) for x, y in data)
 
 

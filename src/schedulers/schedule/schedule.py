@@ -76,6 +76,10 @@ class Schedule(Drawable):
         return sum(run.repeat for run in self.runs)
 
     @property
+    def num_operations(self) -> int:
+        return sum(run.repeat * len(run.step.round.gates) for run in self.runs)
+
+    @property
     def num_measurements(self) -> int:
         return sum(run.repeat * run.step.round.num_measurements for run in self.runs)
 

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 
 from hardware_models import Hardware, InputError, Site
+from hardware_models.values import is_data_site
 from surgery_runtime.drawing.palette import DEAD, FAINT, GREY, INK, PAPER, RESONATOR
 from surgery_runtime.drawing.picture import Picture, Swatch, captioned
 from surgery_runtime.drawing.scene import Box, Circle, Line, Point, Shape, Style, Text
@@ -29,7 +30,7 @@ def draw_chip(hardware: Hardware) -> Picture:
     sites = sites_within(hardware, box)
     shapes: list[Shape] = [*_couplers(hardware, sites, _COUPLER)]
     for data in (False, True):
-        shapes += (qubit_mark(hardware, site) for site in sites if is_data(site) == data)
+        shapes += (qubit_mark(hardware, site) for site in sites if is_data_site(site) == data)
     shapes += special_elements(hardware, box)
     shapes += (Text((x, -0.8), str(x), 0.38, GREY) for x in range(0, int(box.right) + 1, 2))
     shapes += (Text((-0.6, y), str(y), 0.38, GREY, "end") for y in range(0, int(box.bottom) + 1, 2))
@@ -41,10 +42,6 @@ def draw_chip(hardware: Hardware) -> Picture:
     }
     title = f"{hardware.name}: {len(sites)} qubits"
     return captioned(shapes, Box(-1.3, -1.2, box.right + 0.5, box.bottom + 0.5), title, legend)
-
-
-def is_data(site: Site) -> bool:
-    return site[0] % 2 == 1
 
 
 def sites_within(hardware: Hardware, box: Box) -> list[Site]:
@@ -61,7 +58,7 @@ def qubit_tip(hardware: Hardware, site: Site) -> str:
 
 
 def qubit_mark(hardware: Hardware, site: Site) -> Circle:
-    radius, style = (DATA_RADIUS, DATA) if is_data(site) else (ANCILLA_RADIUS, ANCILLA)
+    radius, style = (DATA_RADIUS, DATA) if is_data_site(site) else (ANCILLA_RADIUS, ANCILLA)
     return Circle(site, radius, style, qubit_tip(hardware, site))
 
 
@@ -69,7 +66,7 @@ def backdrop(hardware: Hardware, box: Box) -> Iterator[Shape]:
     """The chip within `box`, faintly, to stand behind a round."""
     sites = sites_within(hardware, box)
     yield from _couplers(hardware, sites, _UNUSED_COUPLER)
-    yield from (Circle(site, 0.15 if is_data(site) else 0.09, Style(FAINT)) for site in sites)
+    yield from (Circle(site, 0.15 if is_data_site(site) else 0.09, Style(FAINT)) for site in sites)
 
 
 def special_elements(hardware: Hardware, box: Box) -> Iterator[Shape]:

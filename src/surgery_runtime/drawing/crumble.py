@@ -11,18 +11,14 @@ MAX_OPERATIONS = 20_000
 
 
 def fits_crumble(schedule: Schedule) -> bool:
-    return _operations(schedule) <= MAX_OPERATIONS
+    return schedule.num_operations <= MAX_OPERATIONS
 
 
 def crumble_link(schedule: Schedule) -> str:
     """The noiseless circuit stands after the address's `#`, which browsers do not send."""
     if not fits_crumble(schedule):
         raise InputError(
-            f"the schedule has {_operations(schedule)} operations, and a Crumble link holds at "
+            f"the schedule has {schedule.num_operations} operations, and a Crumble link holds at "
             f"most {MAX_OPERATIONS}; draw an .html page instead"
         )
     return str(to_stim(schedule, noiseless=True).to_crumble_url())
-
-
-def _operations(schedule: Schedule) -> int:
-    return sum(repeat * len(step.round.gates) for step, repeat in schedule.runs)

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from hardware_models import Hardware, Site
+from hardware_models.values import is_data_site
 from schedulers.schedule.round import NO_QUBIT, PAULIS, CheckRole, Round
 from schedulers.schedule.schedule import Schedule
 from surgery_runtime.drawing import chip
@@ -185,7 +186,7 @@ def _name_tag(name: str, frame: Box, colour: str) -> list[Shape]:
 
 
 def _data_first(site: Site) -> bool:
-    return not chip.is_data(site)
+    return not is_data_site(site)
 
 
 def _diamond(at: Point) -> list[Point]:

@@ -13,13 +13,9 @@ HEADER = "round,start_ns,duration_ns,gate,qubits,layer,round_kind\n"
 MAX_ROWS = 10**8
 
 
-def count_operations(schedule: Schedule) -> int:
-    return sum(repeat * len(step.round.gates) for step, repeat in schedule.runs)
-
-
 def csv_pieces(schedule: Schedule) -> Iterator[str]:
     """The table, a layer at a time. Times count from the start of the schedule."""
-    if (rows := count_operations(schedule)) > MAX_ROWS:
+    if (rows := schedule.num_operations) > MAX_ROWS:
         raise InputError(
             f"this schedule has {rows:,} operations, and CSV takes at most {MAX_ROWS:,}; "
             "the schedule file and the Stim export keep repeated rounds short"

@@ -20,7 +20,6 @@ from qiskit.circuit.library import RZGate, get_standard_gate_name_mapping
 from hardware_models import InputError
 from schedulers.schedule.round import NO_QUBIT, Operation
 from schedulers.schedule.schedule import Schedule
-from surgery_runtime.export.csv_table import count_operations
 from surgery_runtime.export.pulses import NativeGate, is_virtual, native_gates
 
 REGISTER = "rec"
@@ -39,7 +38,7 @@ def to_qiskit(
     `decoupling` puts two X pulses into each long wait of a data qubit. `timed=False` leaves the
     delays out, for a transpiler that will choose its own times.
     """
-    if (operations := count_operations(schedule)) > MAX_OPERATIONS:
+    if (operations := schedule.num_operations) > MAX_OPERATIONS:
         raise InputError(
             f"this schedule has {operations:,} operations; a Qiskit circuit spells out every "
             f"round, and takes at most {MAX_OPERATIONS:,}"
