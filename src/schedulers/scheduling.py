@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import stim
@@ -24,6 +27,22 @@ from schedulers.options import ScheduleOptions
 from schedulers.schedule.schedule import Schedule
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Scheduling makes millions of small tuples and no garbage cycles worth looking for.
+
+    Rescanning them took over a quarter of the time, and more the longer the program.
+    """
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_collector_paused()
 def build_schedule(
     program: stim.Circuit | str,
     hardware: Hardware | None = None,
