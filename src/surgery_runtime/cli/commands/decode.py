@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from hardware_models.errors import InputError
+from surgery_runtime.cli.decoder_options import CorrelatedFlag
 from surgery_runtime.cli.reporting import progress_bar, warn
 
 
@@ -27,9 +28,7 @@ def command(
     detections: Annotated[
         bool, typer.Option("--detections", help="Detection events in, predicted flips out.")
     ] = False,
-    correlated: Annotated[
-        bool, typer.Option("--correlated", help="Use correlated matching.")
-    ] = False,
+    correlated: CorrelatedFlag = False,
     threads: Annotated[int, typer.Option(min=1, max=256, help="Cores to decode on.")] = 1,
 ) -> None:
     """Decode raw measurements into a line of 0s and 1s a shot.

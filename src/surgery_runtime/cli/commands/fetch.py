@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from hardware_models.errors import InputError
+from surgery_runtime.cli.decoder_options import CorrelatedFlag
 from surgery_runtime.cli.reporting import JsonFlag, print_report, warn
 
 _EXIT_FAILED, _EXIT_PENDING = 1, 3
@@ -22,9 +23,7 @@ def command(
         typer.Option("--output", "-o", help="Write the corrected results, a line a shot."),
     ] = None,
     wait: Annotated[bool, typer.Option("--wait", help="Wait for a pending job.")] = False,
-    correlated: Annotated[
-        bool, typer.Option("--correlated", help="Decode with correlated matching.")
-    ] = False,
+    correlated: CorrelatedFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Save a job's raw bits, decode them and report. Exits with 3 if pending and 1 if failed."""

@@ -11,6 +11,7 @@ import typer
 
 from hardware_models import InputError
 from surgery_runtime.cli import loop_options as loop
+from surgery_runtime.cli.decoder_options import CorrelatedFlag
 from surgery_runtime.cli.options import ScheduleFlags, with_schedule_flags
 from surgery_runtime.cli.reporting import JsonFlag, print_report, progress_bar, warn
 
@@ -30,9 +31,7 @@ def command(
         str | None,
         typer.Option("-o", "--output", help="Write each shot's corrected results as 0s and 1s."),
     ] = None,
-    correlated: Annotated[
-        bool, typer.Option("--correlated", help="Use correlated matching.")
-    ] = False,
+    correlated: CorrelatedFlag = False,
     realtime: Annotated[
         bool, typer.Option("--realtime", help="Feed the decoder at the pace of the hardware.")
     ] = False,

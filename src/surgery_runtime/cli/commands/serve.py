@@ -11,6 +11,7 @@ from typing import Annotated
 import typer
 
 from hardware_models.errors import InputError
+from surgery_runtime.cli.decoder_options import CorrelatedFlag
 from surgery_runtime.cli.reporting import JsonFlag, print_report, warn
 
 DEFAULT_PORT = 7447
@@ -35,9 +36,7 @@ def command(
     streams: Annotated[
         int, typer.Option(min=1, max=MAX_STREAMS, help="Independent decoders, with ids from 0.")
     ] = 4,
-    correlated: Annotated[
-        bool, typer.Option("--correlated", help="Use correlated matching.")
-    ] = False,
+    correlated: CorrelatedFlag = False,
     ignore_counter: Annotated[
         bool, typer.Option("--ignore-counter", help="Take the counter as a tag, as CUDA-Q does.")
     ] = False,
