@@ -12,6 +12,8 @@ import pytest
 
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PACKAGES = ("hardware_models", "schedulers", "surgery_runtime")
+SOURCES = [path for package in PACKAGES for path in ROOT.glob(f"{package}/**/*.py")]
 
 
 def readme_blocks(language):
@@ -51,9 +53,9 @@ def test_example(script, tmp_path):
 
 
 def test_docstring_examples():
-    sources = (path for path in ROOT.glob("src/**/*.py") if ">>>" in path.read_text())
+    sources = (path for path in SOURCES if ">>>" in path.read_text())
     for path in sources:
-        name = ".".join(path.relative_to(ROOT / "src").with_suffix("").parts)
+        name = ".".join(path.relative_to(ROOT).with_suffix("").parts)
         outcome = doctest.testmod(importlib.import_module(name.removesuffix(".__init__")))
         assert outcome.attempted
         assert not outcome.failed, name
@@ -74,8 +76,6 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_architecture_page_names_every_folder():
-    folders = {
-        str(path.parent.relative_to(ROOT / "src")) for path in ROOT.glob("src/*/**/__init__.py")
-    }
+    folders = {str(path.parent.relative_to(ROOT)) for path in SOURCES}
     listed = re.findall(r"^\| `([\w/]+)/` \|", (ROOT / "docs/architecture.md").read_text(), re.M)
     assert set(listed) == folders
