@@ -19,11 +19,11 @@ from schedulers.layout.refusals import lacking_resonators, too_small
 from schedulers.layout.routing import is_mixed
 from schedulers.layout.search import Demand, place, place_on_default_chip
 from schedulers.logical.interpreter import run_program
-from schedulers.logical.observables import require_deterministic_observables
 from schedulers.logical.processor import Processor
-from schedulers.logical.program import check_program, parse_program, used_qubits
 from schedulers.logical.survey import Survey, survey
 from schedulers.options import ScheduleOptions
+from schedulers.programs.observables import require_deterministic_observables
+from schedulers.programs.stim_text import check_program, parse_program, used_qubits
 from schedulers.schedule.schedule import Schedule
 
 

@@ -9,16 +9,16 @@ from collections.abc import Iterator
 import stim
 
 from schedulers.computation.floorplan import Floorplan
-from schedulers.computation.program import Computation, needing_core, walk
 from schedulers.logical.processor import Processor
+from schedulers.programs.program import Program, needing_core, walk
 
 
 class Lookahead:
     """When each qubit is needed in the core. A position counts operations as `walk` gives them."""
 
-    def __init__(self, computation: Computation) -> None:
-        self.num_qubits = computation.num_qubits
-        self.needs = [needing_core(operation) for operation in walk(computation.operations)]
+    def __init__(self, program: Program) -> None:
+        self.num_qubits = program.num_qubits
+        self.needs = [needing_core(operation) for operation in walk(program.operations)]
         self._positions: list[list[int]] = [[] for _ in range(self.num_qubits)]
         for position, qubits in enumerate(self.needs):
             for qubit in qubits:

@@ -13,7 +13,8 @@ from schedulers.computation.controller import Controller, Reading, Readings, Tal
 from schedulers.computation.encoded import EncodedMeasurer
 from schedulers.computation.gadgets import corrections
 from schedulers.computation.plan import ExecutionPlan
-from schedulers.computation.program import (
+from schedulers.logical.processor import Processor
+from schedulers.programs.program import (
     PAULI_GATES,
     Branch,
     Clifford,
@@ -29,7 +30,6 @@ from schedulers.computation.program import (
     While,
     walk,
 )
-from schedulers.logical.processor import Processor
 from schedulers.schedule.registers import ONE
 
 MAX_LOOP_TURNS = 10_000
@@ -68,11 +68,11 @@ class Executor:
         self._port_outcome = machine.new_register()
         self._bit_registers = {bit: machine.new_register() for bit in sorted(plan.fed_back_bits)}
         self._loop_turns = 0
-        self.bits: list[Reading] = [False] * plan.computation.num_bits
+        self.bits: list[Reading] = [False] * plan.program.num_bits
         self.history: list[Event] = []
 
     def run(self) -> None:
-        self._run_block(self._plan.computation.operations, 0)
+        self._run_block(self._plan.program.operations, 0)
 
     def _run_block(self, operations: Sequence[Operation], position: int) -> None:
         """`position` is that of the first operation, as the look-ahead counts them."""

@@ -11,8 +11,8 @@ from collections.abc import Iterator, Sequence
 
 import stim
 
-from schedulers.computation.program import Clifford, MagicKind
 from schedulers.logical.processor import turn_about
+from schedulers.programs.program import Clifford, MagicKind
 
 
 def corrections(

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import stim
 
-from schedulers.computation.program import (
+from schedulers.programs.program import (
     Branch,
     Clifford,
     Feedback,

@@ -1,4 +1,4 @@
-"""Everything about a computation that is settled before its first shot."""
+"""Everything about a program that is settled before its first shot."""
 
 from __future__ import annotations
 
@@ -9,17 +9,17 @@ from hardware_models.errors import InputError
 from schedulers.computation.cache import Lookahead
 from schedulers.computation.floorplan import Floorplan, core_capacity
 from schedulers.computation.grouping import Grouping
-from schedulers.computation.program import (
-    Computation,
+from schedulers.options import ScheduleOptions
+from schedulers.programs.program import (
     Feedback,
     Magic,
     Operation,
     ParallelSet,
+    Program,
     needing_core,
     walk,
 )
-from schedulers.logical.program import MAX_QUBITS
-from schedulers.options import ScheduleOptions
+from schedulers.programs.stim_text import MAX_QUBITS
 from schedulers.tels.policy import TelsPolicy
 
 _MOST_UNENCODED = 32
@@ -28,18 +28,18 @@ _MOST_UNENCODED = 32
 
 @dataclass(frozen=True)
 class ExecutionPlan:
-    computation: Computation
+    program: Program
     """With its magic gates and measurements in parallelizable sets."""
     floorplan: Floorplan
     tels: TelsPolicy | None
 
     @cached_property
     def lookahead(self) -> Lookahead:
-        return Lookahead(self.computation)
+        return Lookahead(self.program)
 
     @cached_property
     def fed_back_bits(self) -> frozenset[int]:
-        operations = walk(self.computation.operations)
+        operations = walk(self.program.operations)
         return frozenset(item.bit for item in operations if isinstance(item, Feedback))
 
     def without_y(self) -> ExecutionPlan:
@@ -47,19 +47,19 @@ class ExecutionPlan:
 
 
 def plan_execution(
-    computation: Computation,
+    program: Program,
     options: ScheduleOptions,
     tels: TelsPolicy | None = None,
     max_ports: int = MAX_QUBITS,
 ) -> ExecutionPlan:
     """Qubits beyond `options.core` start in the cache. Sets shrink to need only `max_ports`."""
-    num_qubits = computation.num_qubits
+    num_qubits = program.num_qubits
     if not 1 <= num_qubits <= MAX_QUBITS:
         raise InputError(f"the program has {num_qubits} qubits; the limits are 1 and {MAX_QUBITS}")
     num_core = core_capacity(options, num_qubits)
     num_cache = num_qubits - num_core + (num_core < num_qubits)
     if num_cache:
-        widest = max((len(needing_core(item)) for item in walk(computation.operations)), default=0)
+        widest = max((len(needing_core(item)) for item in walk(program.operations)), default=0)
         if widest > num_core:
             raise InputError(
                 f"one operation needs {widest} qubits in the core, which holds {num_core}; "
@@ -68,10 +68,10 @@ def plan_execution(
     size = _MOST_UNENCODED if tels is None else tels.max_paulis
     while True:
         grouping = Grouping(num_qubits, size, num_core, reorder=bool(tels) and not num_cache)
-        operations = grouping.group(computation.operations)
+        operations = grouping.group(program.operations)
         num_ports = max((_ports(item, bool(tels)) for item in walk(operations)), default=0)
         if num_ports <= max_ports or size <= max_ports or tels is None:
-            grouped = replace(computation, operations=operations)
+            grouped = replace(program, operations=operations)
             return ExecutionPlan(grouped, Floorplan(num_core, num_cache, num_ports), tels)
         size = max_ports
 

@@ -11,13 +11,13 @@ from hardware_models import Hardware, Noise
 from schedulers.builder import ScheduleBuilder
 from schedulers.computation.controller import Tally
 from schedulers.computation.executor import Executor
-from schedulers.computation.from_stim import from_stim
 from schedulers.computation.plan import ExecutionPlan, plan_execution
-from schedulers.computation.program import Branch, While, walk
 from schedulers.logical.machine import Machine
 from schedulers.logical.processor import Processor
 from schedulers.logical.survey import Recorder
 from schedulers.options import ScheduleOptions
+from schedulers.programs.from_stim import from_stim
+from schedulers.programs.program import Branch, While, walk
 from schedulers.schedule.schedule import Schedule
 
 
@@ -37,7 +37,7 @@ def drop_unused_y(plan: ExecutionPlan) -> ExecutionPlan:
     The dry run never remeasures. That hides nothing: products of commuting Paulis with an even
     number of Ys each have an even number too.
     """
-    operations = walk(plan.computation.operations)
+    operations = walk(plan.program.operations)
     if plan.floorplan.num_ports or any(isinstance(item, Branch | While) for item in operations):
         return plan
     recorder = Recorder(seams_anywhere=True)

@@ -8,7 +8,7 @@ import stim
 
 from hardware_models import InputError
 from schedulers.logical.processor import Processor, turn_about
-from schedulers.logical.program import unrolled, used_qubits
+from schedulers.programs.stim_text import unrolled, used_qubits
 from schedulers.schedule.registers import ONE, RESULT
 
 _FEEDBACK = {

@@ -8,8 +8,8 @@ from pydantic import Field, NonNegativeInt
 
 from hardware_models import Hardware
 from hardware_models.values import Model
-from schedulers.logical.program import MAX_OPERATIONS, MAX_ROUNDS
 from schedulers.options import ScheduleOptions
+from schedulers.programs.stim_text import MAX_OPERATIONS, MAX_ROUNDS
 
 FORMAT = "surgery-schedule"
 VERSION = 1

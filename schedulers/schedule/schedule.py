@@ -10,8 +10,8 @@ import numpy as np
 
 from hardware_models import Hardware
 from hardware_models.display import Drawable
-from schedulers.logical.observables import program_observables
 from schedulers.options import ScheduleOptions
+from schedulers.programs.observables import program_observables
 from schedulers.schedule.registers import RESULT, Update
 from schedulers.schedule.round import Round
 from schedulers.schedule.step import Run, Step

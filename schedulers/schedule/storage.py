@@ -19,7 +19,7 @@ from hardware_models.files import (
     write_text,
 )
 from hardware_models.files.reading import FilePath
-from schedulers.logical.program import parse_program
+from schedulers.programs.stim_text import parse_program
 from schedulers.schedule import file_model
 from schedulers.schedule.consistency import inconsistencies
 from schedulers.schedule.parities import Parities

@@ -50,7 +50,7 @@ def run_closed_loop(
         executor = run_shot(setup)
         values = executor.readings.values
         if control.level == "physical" or not plan.floorplan.num_ports:
-            verdict = judge(executor.history, plan.computation.num_qubits, values)
+            verdict = judge(executor.history, plan.program.num_qubits, values)
             controller.tally.update(checked_results=verdict.checked, failures=verdict.wrong)
         results = values(executor.bits)
         run.add(results, controller.tally)

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from typing import Literal, get_args
 
 from hardware_models import InputError
+from schedulers.programs.reading import DEFAULT_PRECISION
 from schedulers.tels.policy import TelsOptions
 from surgery_runtime.control.device import DeviceFactory
-from surgery_runtime.control.programs import DEFAULT_PRECISION
 from surgery_runtime.control.supply import MagicSupply
 
 Level = Literal["physical", "logical"]

@@ -10,7 +10,7 @@ import stim
 from schedulers.computation.controller import Reading
 from schedulers.computation.executor import Event
 from schedulers.computation.gadgets import corrections, quarter_turn
-from schedulers.computation.program import Clifford, Feedback, Magic, Member, Reset
+from schedulers.programs.program import Clifford, Feedback, Magic, Member, Reset
 
 
 class Verdict(NamedTuple):

@@ -53,19 +53,19 @@ class LoopRun:
 
     def report(self) -> dict[str, Any]:
         """What `surgery run` prints. Costs are means over the shots."""
-        computation, floorplan = self.plan.computation, self.plan.floorplan
+        program, floorplan = self.plan.program, self.plan.floorplan
         report = {
             "level": self.control.level,
             **self.setting,
-            "logical_qubits": computation.num_qubits,
+            "logical_qubits": program.num_qubits,
             "patches": len(floorplan.names),
             "cache_patches": floorplan.num_cache,
             "ports": floorplan.num_ports,
             "shots": self.shots,
             "seed": self.seed,
         }
-        if computation.approximated_rotations:
-            report["approximated_rotations"] = computation.approximated_rotations
+        if program.approximated_rotations:
+            report["approximated_rotations"] = program.approximated_rotations
             report["precision"] = self.control.precision
         report |= {name: self.tally[name] / self.shots for name in self._costs()}
         unknown = dict.fromkeys(FailureRate(0, 0).report("corrected"))
@@ -104,7 +104,7 @@ class LoopRun:
             notes = [UNJUDGED]
         else:
             notes = [STAND_IN] * has_magic + [NOTHING_CHECKED] * (self.failures is None)
-        if not self.plan.computation.num_bits:
+        if not self.plan.program.num_bits:
             notes.append("the program measures nothing, so its results are empty")
         if self.plan.tels and not self.tally["tels_sets"]:
             notes.append("no set had two or more merges, so TELS had nothing to encode")

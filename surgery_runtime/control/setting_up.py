@@ -9,16 +9,16 @@ from typing import Any, NamedTuple
 from hardware_models import BiasedNoise, Hardware, InputError, Noise
 from schedulers.computation.floorplan import core_capacity
 from schedulers.computation.plan import ExecutionPlan, plan_execution
-from schedulers.computation.program import Computation
 from schedulers.computation.static import drop_unused_y
 from schedulers.options import ScheduleOptions
+from schedulers.programs.program import Program
+from schedulers.programs.reading import as_program
 from schedulers.tels.optimiser import MAX_ROUNDS, MIN_DELTA, Target, timelike_rate
 from schedulers.tels.policy import TelsPolicy
 from surgery_runtime.control.device import find_device
 from surgery_runtime.control.logical_level import LogicalController
 from surgery_runtime.control.options import ControlOptions
 from surgery_runtime.control.physical_level import PhysicalController
-from surgery_runtime.control.programs import as_computation
 from surgery_runtime.control.state_vector import MAX_QUBITS
 
 _PLANNING_P = 1e-3
@@ -42,7 +42,7 @@ def set_up(
     noise: Noise | None,
     random: Random,
 ) -> Setup:
-    computation = as_computation(program, control.precision)
+    program = as_program(program, control.precision)
     model = noise or (hardware and hardware.noise)
     p = model.p if isinstance(model, BiasedNoise) else 0.0
     tels = None
@@ -52,14 +52,14 @@ def set_up(
         delta = timelike_rate(planning_p, control.area, min(options.dm, MAX_ROUNDS))
         tels = TelsPolicy(control.tels, Target(planning_p, control.area, max(delta, MIN_DELTA)))
     if control.level == "logical":
-        plan = _plan_for_state_vector(computation, options, tels, control)
+        plan = _plan_for_state_vector(program, options, tels, control)
         timelike = partial(timelike_rate, p, control.area)
         setting = {"p": p, "dm": options.dm, "timelike_rate": timelike(options.dm)}
         logical = LogicalController(plan.floorplan, options.dm, timelike, control.supply, random)
         return Setup(plan, logical, setting)
 
     factory = find_device(control.device) if isinstance(control.device, str) else control.device
-    plan = drop_unused_y(plan_execution(computation, options, tels))
+    plan = drop_unused_y(plan_execution(program, options, tels))
     placement = plan.floorplan.place(hardware, options)
     chip = placement.chip.hardware if noise is None else placement.chip.hardware.with_noise(noise)
     device = factory(chip, random.getrandbits(63))
@@ -81,22 +81,22 @@ def set_up(
 
 
 def _plan_for_state_vector(
-    computation: Computation,
+    program: Program,
     options: ScheduleOptions,
     tels: TelsPolicy | None,
     control: ControlOptions,
 ) -> ExecutionPlan:
-    needed = computation.num_qubits + 2
+    needed = program.num_qubits + 2
     if needed <= MAX_QUBITS:
-        has_cache = core_capacity(options, computation.num_qubits) < computation.num_qubits
+        has_cache = core_capacity(options, program.num_qubits) < program.num_qubits
         room = max(1, MAX_QUBITS - needed - has_cache)
         if control.tels and control.tels.max_paulis is None:
             room = min(room, max(_FEWEST_PORTS, _QUICK_QUBITS - needed - has_cache))
-        plan = plan_execution(computation, options, tels, max_ports=room)
+        plan = plan_execution(program, options, tels, max_ports=room)
         needed = len(plan.floorplan.names)
         if needed <= MAX_QUBITS:
             return plan
     raise InputError(
         f"the state vector's limit is {MAX_QUBITS} qubits, and this program needs at least "
-        f"{needed}: its own {computation.num_qubits}, with ports and ancillas"
+        f"{needed}: its own {program.num_qubits}, with ports and ancillas"
     )

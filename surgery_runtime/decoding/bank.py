@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from schedulers.schedule.registers import RESULT, Update, frame_register
 from surgery_runtime.decoding.corrections import Correction
-from surgery_runtime.decoding.layer import Checkpoint
+from surgery_runtime.decoding.graph.layer import Checkpoint
 
 NO_ROUNDS = Checkpoint(0, 0)
 _CACHED_FRAMES = 256

@@ -17,8 +17,8 @@ from schedulers.schedule.step import Run
 from surgery_runtime.decoding.bank import NO_ROUNDS, Assignment, Bank, assignment_of
 from surgery_runtime.decoding.corrections import Correction
 from surgery_runtime.decoding.graph.from_steps import LayerSequence, StepLayers
+from surgery_runtime.decoding.graph.layer import Checkpoint
 from surgery_runtime.decoding.graph.lookahead import lookahead_for_options
-from surgery_runtime.decoding.layer import Checkpoint
 from surgery_runtime.decoding.stream import engine_class
 
 

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from hardware_models.errors import InputError
 from schedulers.schedule.parities import Parities
-from surgery_runtime.decoding.layer import BOUNDARY, Checkpoint, Layer, LayerRun
+from surgery_runtime.decoding.graph.layer import BOUNDARY, Checkpoint, Layer, LayerRun
 from surgery_runtime.decoding.window import Window
 
 _CACHED_WINDOWS = 256

@@ -7,7 +7,7 @@ import stim
 from hardware_models.errors import InputError
 from hardware_models.files import read_text, source_name
 from hardware_models.files.reading import FilePath
-from schedulers.logical.program import parse_circuit
+from schedulers.programs.stim_text import parse_circuit
 from schedulers.schedule.schedule import Schedule
 from schedulers.schedule.storage import MAX_SCHEDULE_BYTES, parse_schedule
 

@@ -14,7 +14,7 @@ from hardware_models.errors import InputError
 from schedulers.schedule.schedule import Schedule
 from surgery_runtime.decoding.bank import NO_ROUNDS, Bank, run_batch
 from surgery_runtime.decoding.corrections import Correction
-from surgery_runtime.decoding.layer import Checkpoint
+from surgery_runtime.decoding.graph.layer import Checkpoint
 from surgery_runtime.decoding.plan import plan_for
 
 if TYPE_CHECKING:

@@ -12,7 +12,7 @@ import pymatching
 import stim
 from numpy.typing import NDArray
 
-from surgery_runtime.decoding.layer import BOUNDARY, Layer
+from surgery_runtime.decoding.graph.layer import BOUNDARY, Layer
 
 _NEVER = 1e-200
 _Ends = tuple[int, int]

@@ -13,10 +13,10 @@ from support.clifford_t import random_circuit
 
 from hardware_models import InputError
 from schedulers import ScheduleOptions
-from schedulers.computation.program import Magic
+from schedulers.programs.program import Magic
+from schedulers.programs.qasm.qasm import parse_qasm
+from schedulers.programs.reading import as_program
 from surgery_runtime.control import ControlOptions, run_closed_loop
-from surgery_runtime.control.frontend.qasm import parse_qasm
-from surgery_runtime.control.programs import as_computation
 
 QASM2 = 'OPENQASM 2.0;\ninclude "qelib1.inc";\n'
 QASM3 = 'OPENQASM 3.0;\ninclude "stdgates.inc";\n'
@@ -29,7 +29,7 @@ def outcomes(program, shots=8, core=None):
 
 def distance_after_lowering(circuit, precision):
     """In operator norm, up to a phase; and the lowered program."""
-    computation = as_computation(circuit, precision)
+    computation = as_program(circuit, precision)
     lowered = QuantumCircuit(circuit.num_qubits)
     for operation in computation.operations:
         if isinstance(operation, Magic):

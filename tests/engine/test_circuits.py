@@ -11,7 +11,7 @@ from support.random_layers import make_layer
 
 from surgery_runtime.decoding.engine import Engine, parallel
 from surgery_runtime.decoding.graph.from_circuit import layers_from_circuit
-from surgery_runtime.decoding.layer import LayerRun
+from surgery_runtime.decoding.graph.layer import LayerRun
 
 
 def engine_for(circuit, correlated, *, every=None, threads=1):

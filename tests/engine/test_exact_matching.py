@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from support.random_layers import RandomGraph, make_layer
 
 from surgery_runtime.decoding.engine import Engine
-from surgery_runtime.decoding.layer import LayerRun
+from surgery_runtime.decoding.graph.layer import LayerRun
 
 WEIGHTS = {
     "spread": lambda rng: rng.uniform(0.001, 0.45),

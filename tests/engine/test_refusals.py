@@ -7,7 +7,7 @@ from support.random_layers import make_layer
 from hardware_models.errors import InputError
 from schedulers.schedule.parities import Parities
 from surgery_runtime.decoding.engine import Engine
-from surgery_runtime.decoding.layer import LayerRun
+from surgery_runtime.decoding.graph.layer import LayerRun
 
 PAIR = make_layer(2, [(0, 0, -1), (1, 0, -1)], [0.1, 0.1], [(1, 0, 0)])
 

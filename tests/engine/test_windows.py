@@ -11,7 +11,7 @@ from support.random_layers import RandomGraph, make_layer, push_in_pieces
 
 from schedulers.schedule.parities import Parities
 from surgery_runtime.decoding.engine import Engine
-from surgery_runtime.decoding.layer import LayerRun
+from surgery_runtime.decoding.graph.layer import LayerRun
 
 seeds = st.integers(0, 2**32)
 

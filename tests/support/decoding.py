@@ -6,7 +6,7 @@ import stim
 
 from hardware_models import BiasedNoise
 from schedulers import ScheduleOptions, build_schedule
-from surgery_runtime.decoding.layer import BOUNDARY
+from surgery_runtime.decoding.graph.layer import BOUNDARY
 
 WEAK = BiasedNoise(p=1e-9, eta=1)
 

@@ -6,7 +6,7 @@ import numpy as np
 import pymatching
 
 from schedulers.schedule.parities import Parities
-from surgery_runtime.decoding.layer import BOUNDARY, Layer, LayerRun
+from surgery_runtime.decoding.graph.layer import BOUNDARY, Layer, LayerRun
 
 
 def make_layer(num_detectors, edges=(), probabilities=(), effects=(), **fields):

@@ -10,12 +10,12 @@ from schedulers import ScheduleOptions
 from schedulers.computation.controller import Tally
 from schedulers.computation.executor import Executor
 from schedulers.computation.plan import plan_execution
-from schedulers.computation.program import Magic, Operation, ParallelSet, needing_core, walk
 from schedulers.layout.core import core_patches
 from schedulers.logical.machine import Product
+from schedulers.programs.program import Magic, Operation, ParallelSet, needing_core, walk
+from schedulers.programs.reading import DEFAULT_PRECISION, as_program
 from surgery_runtime.analysis.estimates.footprint import CoreShape
 from surgery_runtime.analysis.estimates.workload import MAX_PARALLEL, Demand, require_within
-from surgery_runtime.control.programs import DEFAULT_PRECISION, as_computation
 
 
 class ProgramWorkload:
@@ -29,11 +29,11 @@ class ProgramWorkload:
         self, program: Any, parallel: int | None = None, precision: float = DEFAULT_PRECISION
     ) -> None:
         require_within("parallel", parallel, 1, MAX_PARALLEL)
-        self._computation = as_computation(program, precision)
+        self._program = as_program(program, precision)
         self._parallel = parallel
         self._demands: dict[int, Demand] = {}
-        self.logical_qubits = self._computation.num_qubits
-        operations = walk(self._computation.operations)
+        self.logical_qubits = self._program.num_qubits
+        operations = walk(self._program.operations)
         self.least_core = max((len(needing_core(item)) for item in operations), default=1)
 
     def demand(self, core: CoreShape) -> Demand:
@@ -43,13 +43,13 @@ class ProgramWorkload:
         return self._demands[in_core]
 
     def _count(self, core: CoreShape) -> Demand:
-        plan = plan_execution(self._computation, ScheduleOptions(core=core))
+        plan = plan_execution(self._program, ScheduleOptions(core=core))
         tally = Tally()
         run = _DryRun(plan.floorplan.ancilla, tally)
         Executor(plan, run, tally).run()
         own_merges = run.own_merges()
         measurements = round(sum(own_merges))
-        set_size = min(_mean_set_size(plan.computation.operations), measurements)
+        set_size = min(_mean_set_size(plan.program.operations), measurements)
         return Demand(
             measurements=measurements,
             merges=len(own_merges),

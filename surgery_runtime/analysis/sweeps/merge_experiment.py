@@ -17,7 +17,7 @@ import stim
 
 from hardware_models import Hardware
 from schedulers import Schedule, build_schedule
-from schedulers.logical.program import unrolled, used_qubits
+from schedulers.programs.stim_text import unrolled, used_qubits
 from schedulers.schedule.registers import RESULT, Update, flip_register
 from schedulers.schedule.schedule import Observable
 from surgery_runtime.analysis.sweeps.grid import Point

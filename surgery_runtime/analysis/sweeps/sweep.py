@@ -10,7 +10,7 @@ import stim
 
 from hardware_models import Hardware, InputError
 from hardware_models.files.reading import FilePath
-from schedulers.logical.program import parse_program
+from schedulers.programs.stim_text import parse_program
 from surgery_runtime.analysis.sweeps.collect import Limits, collect
 from surgery_runtime.analysis.sweeps.grid import Point
 from surgery_runtime.analysis.sweeps.results import open_results

@@ -117,8 +117,8 @@ def _workload(
     counts: dict[str, float | None],
     parallel: int | None,
 ) -> Workload:
+    from schedulers.programs.reading import read_any_program
     from surgery_runtime.analysis.estimates import GateCounts, ProgramWorkload, hubbard_qubits
-    from surgery_runtime.control.programs import read_any_program
 
     if [program, logical_qubits, hubbard].count(None) != 2:
         raise InputError("give exactly one of a program, --logical-qubits and --hubbard")

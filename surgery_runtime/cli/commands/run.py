@@ -54,8 +54,8 @@ def command(
     """
     import stim
 
+    from schedulers.programs.reading import read_any_program
     from surgery_runtime.control import ControlOptions, MagicSupply, run_closed_loop
-    from surgery_runtime.control.programs import read_any_program
     from surgery_runtime.simulation import simulate
 
     control = ControlOptions(

@@ -25,7 +25,7 @@ from surgery_runtime.decoding.engine.kernel.stream import (
 from surgery_runtime.decoding.engine.lane import NO_BITS, Lane
 from surgery_runtime.decoding.engine.parallel import count_shares, decode_shots, push_in_parallel
 from surgery_runtime.decoding.engine.plan import Plan
-from surgery_runtime.decoding.layer import Checkpoint, LayerRun
+from surgery_runtime.decoding.graph.layer import Checkpoint, LayerRun
 
 _BOOL = np.dtype(np.bool_)
 _IN_USE = "another thread is pushing to this decoder"

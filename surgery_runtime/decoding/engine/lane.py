@@ -16,7 +16,7 @@ from surgery_runtime.decoding.engine.kernel import stream as kernel
 from surgery_runtime.decoding.engine.kernel import structs
 from surgery_runtime.decoding.engine.plan import Plan
 from surgery_runtime.decoding.engine.stencils import Extent
-from surgery_runtime.decoding.layer import Checkpoint
+from surgery_runtime.decoding.graph.layer import Checkpoint
 
 NO_BITS = np.zeros(0, np.bool_)
 _ONE_WORD_ROW = struct.Struct("QQ")

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from surgery_runtime.decoding.engine.kernel import stream as kernel
 from surgery_runtime.decoding.engine.lane import Lane
 from surgery_runtime.decoding.engine.plan import Plan
-from surgery_runtime.decoding.layer import Checkpoint
+from surgery_runtime.decoding.graph.layer import Checkpoint
 
 T = TypeVar("T")
 

@@ -12,7 +12,7 @@ import numpy as np
 from hardware_models.errors import InputError
 from surgery_runtime.decoding.engine.kernel.structs import Segment, Stencil
 from surgery_runtime.decoding.engine.stencils import Context, Extent, stencil_of, tables_of
-from surgery_runtime.decoding.layer import Layer, LayerRun
+from surgery_runtime.decoding.graph.layer import Layer, LayerRun
 
 MAX_BITS = 2**62
 MAX_NODES = 2**30

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from surgery_runtime.decoding.engine.kernel.structs import Reader, Word
-from surgery_runtime.decoding.layer import Layer
+from surgery_runtime.decoding.graph.layer import Layer
 
 Integers = NDArray[np.int64]
 

@@ -19,7 +19,7 @@ from surgery_runtime.decoding.engine.kernel.structs import (
     Stencil,
 )
 from surgery_runtime.decoding.engine.readers import detection_reader, measurement_reader
-from surgery_runtime.decoding.layer import BOUNDARY, Layer
+from surgery_runtime.decoding.graph.layer import BOUNDARY, Layer
 
 Context = tuple[tuple[int, Layer], ...]
 """The earlier layers whose edges end in a layer, each with how far back it lies."""

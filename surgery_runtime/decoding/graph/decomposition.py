@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from hardware_models.errors import InputError
 from surgery_runtime.decoding.graph.faults import Faults
 from surgery_runtime.decoding.graph.hyperedges import NOT_GRAPHLIKE, Hyperedge, with_hyperedges
+from surgery_runtime.decoding.graph.layer import BOUNDARY
 from surgery_runtime.decoding.graph.sensitivity import Entries, unpack
-from surgery_runtime.decoding.layer import BOUNDARY
 
 _MOST_DETECTORS = 15
 """At one place; four bits for each must fit an integer, which is the place's pattern."""

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from schedulers.schedule.parities import Parities
 from surgery_runtime.decoding.graph.faults import Faults
-from surgery_runtime.decoding.layer import BOUNDARY, Layer
+from surgery_runtime.decoding.graph.layer import BOUNDARY, Layer
 
 Effect = tuple[tuple[int, int], ...]
 """What an edge flips, as (layer offset, register) pairs."""

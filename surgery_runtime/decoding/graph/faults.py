@@ -10,7 +10,7 @@ import stim
 from numpy.typing import NDArray
 
 from hardware_models.errors import InputError
-from surgery_runtime.decoding.layer import BOUNDARY
+from surgery_runtime.decoding.graph.layer import BOUNDARY
 
 _DECLARATION = re.compile(rb"^(?:detector|logical_observable).*$", re.MULTILINE)
 _SYMPTOM = re.compile(r"^\s+([DL]\d+)\b", re.MULTILINE)

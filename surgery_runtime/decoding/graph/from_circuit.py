@@ -12,9 +12,9 @@ import stim
 from hardware_models.errors import InputError
 from surgery_runtime.decoding.graph.edges import LayerPool, Readout, build_layer, split_into_layers
 from surgery_runtime.decoding.graph.faults import Faults, NotDeterministic, faults_of_circuit
+from surgery_runtime.decoding.graph.layer import Layer, LayerRun
 from surgery_runtime.decoding.graph.lookahead import lookahead_for_layers
 from surgery_runtime.decoding.graph.rounds import CircuitRounds, Loop
-from surgery_runtime.decoding.layer import Layer, LayerRun
 
 MAX_RUNS = 2_000_000
 MAX_OBSERVABLES = 100_000

@@ -21,8 +21,8 @@ from hardware_models import BiasedNoise, Hardware
 from schedulers.schedule.parities import Parities
 from schedulers.schedule.step import Run, Step
 from surgery_runtime.decoding.graph.edges import EdgeSet, Readout, build_layer, split_into_layers
+from surgery_runtime.decoding.graph.layer import Layer, LayerRun
 from surgery_runtime.decoding.graph.round_faults import faults_of_round
-from surgery_runtime.decoding.layer import Layer, LayerRun
 from surgery_runtime.export.channels import channels_of
 
 FALLBACK_NOISE = BiasedNoise(p=1e-6, eta=1)

@@ -13,7 +13,7 @@ import numpy as np
 
 from hardware_models.errors import InputError
 from surgery_runtime.decoding.graph.faults import Faults
-from surgery_runtime.decoding.layer import BOUNDARY
+from surgery_runtime.decoding.graph.layer import BOUNDARY
 
 NOT_GRAPHLIKE = (
     "matching cannot decode this schedule: a fault does not split into parts that flip at most "

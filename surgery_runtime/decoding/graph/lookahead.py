@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from schedulers.options import ScheduleOptions
-from surgery_runtime.decoding.layer import BOUNDARY, Layer
+from surgery_runtime.decoding.graph.layer import BOUNDARY, Layer
 
 
 def lookahead_for_options(options: ScheduleOptions, reach: int) -> int:

@@ -92,7 +92,7 @@ Operation = Clifford | Magic | Measure | Reset | Feedback | Idle | ParallelSet |
 
 
 @dataclass(frozen=True)
-class Computation:
+class Program:
     """Qubits start in |0> and bits at 0. The result of a run is the bits, bit 0 first."""
 
     num_qubits: int

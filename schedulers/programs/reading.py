@@ -9,10 +9,10 @@ import stim
 
 from hardware_models import InputError
 from hardware_models.files import source_name
-from schedulers.computation.from_stim import from_stim
-from schedulers.computation.program import Computation
-from schedulers.logical.program import check_program, parse_program, program_text
-from surgery_runtime.control.frontend.qasm import is_qasm, parse_qasm
+from schedulers.programs.from_stim import from_stim
+from schedulers.programs.program import Program
+from schedulers.programs.qasm.qasm import is_qasm, parse_qasm
+from schedulers.programs.stim_text import check_program, parse_program, program_text
 
 DEFAULT_PRECISION = 1e-4
 PRECISION_RANGE = (1e-12, 0.1)
@@ -24,7 +24,7 @@ def read_any_program(path: str | Path) -> Any:
     return _parse(text, source_name(path), Path(path).parent)
 
 
-def as_computation(program: Any, precision: float = DEFAULT_PRECISION) -> Computation:
+def as_program(program: Any, precision: float = DEFAULT_PRECISION) -> Program:
     """From a `QuantumCircuit`, a `stim.Circuit`, or text in OpenQASM or Stim's language."""
     finest, coarsest = PRECISION_RANGE
     if not finest <= precision <= coarsest:
@@ -36,7 +36,7 @@ def as_computation(program: Any, precision: float = DEFAULT_PRECISION) -> Comput
     if isinstance(program, stim.Circuit):
         check_program(program)
         return from_stim(program)
-    from surgery_runtime.control.frontend.circuit import lower_circuit
+    from schedulers.programs.qasm.circuit import lower_circuit
 
     return lower_circuit(program, precision)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import stim
 
 from hardware_models import InputError
-from schedulers.logical.program import unrolled, used_qubits
+from schedulers.programs.stim_text import unrolled, used_qubits
 
 
 def program_observables(program: str) -> list[tuple[tuple[int, ...], bool]]:

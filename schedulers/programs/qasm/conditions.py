@@ -10,7 +10,7 @@ from qiskit.circuit import ClassicalRegister, Clbit
 from qiskit.circuit.classical import expr, types
 
 from hardware_models.errors import InputError
-from schedulers.computation.program import Condition
+from schedulers.programs.program import Condition
 
 Value = Callable[[Mapping[int, bool]], int]
 

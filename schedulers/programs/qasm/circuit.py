@@ -13,22 +13,22 @@ from qiskit.quantum_info import Clifford as QiskitClifford
 from qiskit.transpiler.passes import HighLevelSynthesis
 
 from hardware_models.errors import InputError
-from schedulers.computation.program import (
+from schedulers.programs.program import (
     PAULI_GATES,
     Branch,
     Clifford,
-    Computation,
     Condition,
     Feedback,
     Magic,
     Measure,
     Operation,
+    Program,
     Reset,
     While,
 )
-from schedulers.logical.program import MAX_OPERATIONS
-from surgery_runtime.control.frontend.conditions import read_condition
-from surgery_runtime.control.frontend.rotations import synthesise
+from schedulers.programs.qasm.conditions import read_condition
+from schedulers.programs.qasm.rotations import synthesise
+from schedulers.programs.stim_text import MAX_OPERATIONS
 
 MAX_NESTING = 100
 MAX_BLOCKS = 100_000
@@ -41,7 +41,7 @@ _GATES = {
 }
 
 
-def lower_circuit(source: QuantumCircuit, precision: float) -> Computation:
+def lower_circuit(source: QuantumCircuit, precision: float) -> Program:
     """Rotations that have no exact form are approximated, each within `precision`."""
     if not isinstance(source, QuantumCircuit):
         raise TypeError(f"a program is a circuit or text, not {type(source).__name__}")
@@ -50,7 +50,7 @@ def lower_circuit(source: QuantumCircuit, precision: float) -> Computation:
         raise InputError(f"the circuit has parameters without values: {names}")
     lowering = _Lowering(precision)
     operations = lowering.block(source, range(source.num_qubits), range(source.num_clbits), 0)
-    return Computation(source.num_qubits, source.num_clbits, operations, lowering.approximated)
+    return Program(source.num_qubits, source.num_clbits, operations, lowering.approximated)
 
 
 class _Lowering:

@@ -1,4 +1,4 @@
-"""A logical Stim program as a `Computation`, whose bits are the program's results."""
+"""A logical Stim program as a `Program`, whose bits are the program's results."""
 
 from __future__ import annotations
 
@@ -7,25 +7,25 @@ from typing import cast
 
 import stim
 
-from schedulers.computation.program import (
+from schedulers.logical.interpreter import run_program
+from schedulers.logical.processor import Processor
+from schedulers.programs.program import (
     Clifford,
-    Computation,
     Feedback,
     Idle,
     Measure,
     Operation,
+    Program,
     Reset,
 )
-from schedulers.logical.interpreter import run_program
-from schedulers.logical.processor import Processor
-from schedulers.logical.program import used_qubits
+from schedulers.programs.stim_text import used_qubits
 from schedulers.schedule.registers import ONE, RESULT
 
 
-def from_stim(circuit: stim.Circuit) -> Computation:
+def from_stim(circuit: stim.Circuit) -> Program:
     transcript = _Transcript(len(used_qubits(circuit)))
     run_program(circuit, cast(Processor, transcript))
-    return Computation(transcript.num_qubits, circuit.num_measurements, tuple(transcript.written))
+    return Program(transcript.num_qubits, circuit.num_measurements, tuple(transcript.written))
 
 
 class _Transcript:

@@ -1,0 +1,1 @@
+"""The one program type, and its readers for Stim and OpenQASM."""
