@@ -1,6 +1,6 @@
 """Descriptions of chips: qubits, couplers, timing and noise."""
 
-from hardware_models.errors import InputError
+from hardware_models.errors import InputError, SurgeryWarning
 from hardware_models.hardware import Hardware
 from hardware_models.noise import BiasedNoise, CalibratedNoise, Noise, SI1000Noise
 from hardware_models.parts import Grid, Link, Qubit, Timing
@@ -19,6 +19,7 @@ __all__ = [
     "Qubit",
     "SI1000Noise",
     "Site",
+    "SurgeryWarning",
     "Timing",
     "default_chip",
     "load_hardware",

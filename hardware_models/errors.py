@@ -1,8 +1,12 @@
-"""The error that every package raises for input it cannot accept."""
+"""The error for input that cannot be accepted, and the warning for a weaker result."""
 
 
 class InputError(ValueError):
     """Bad or unsupported input. The message names the cause and is fit to show a user."""
+
+
+class SurgeryWarning(UserWarning):
+    """The result is weaker than was asked for, or rests on a guess. The message says how."""
 
 
 Place = tuple[str | int, ...]

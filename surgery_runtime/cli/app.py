@@ -11,6 +11,7 @@ import typer
 
 from hardware_models.errors import InputError
 from surgery_runtime.cli import commands
+from surgery_runtime.cli.reporting import warnings_as_lines
 
 _EXTRA_OF_MODULE = {
     "qiskit": "qiskit",
@@ -40,7 +41,8 @@ def build_app(only: str | None = None) -> typer.Typer:
 def main(arguments: list[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
     try:
-        build_app(arguments[0] if arguments else None)(arguments, prog_name="surgery")
+        with warnings_as_lines():
+            build_app(arguments[0] if arguments else None)(arguments, prog_name="surgery")
     except BrokenPipeError:
         # The reader has gone; keep the interpreter's last flush from complaining too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
