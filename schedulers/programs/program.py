@@ -99,6 +99,7 @@ class Program:
     num_bits: int
     operations: tuple[Operation, ...]
     approximated_rotations: int = 0
+    qubit_labels: tuple[int, ...] = ()
 
 
 def walk(operations: Iterable[Operation]) -> Iterator[Operation]:

@@ -11,8 +11,11 @@ from hardware_models import InputError
 from hardware_models.files import source_name
 from schedulers.programs.from_stim import from_stim
 from schedulers.programs.program import Program
-from schedulers.programs.qasm.qasm import is_qasm, parse_qasm
+from schedulers.programs.qasm import is_qasm
+from schedulers.programs.qasm.qasm import parse_qasm
 from schedulers.programs.stim_text import check_program, parse_program, program_text
+
+__all__ = ["DEFAULT_PRECISION", "as_program", "is_qasm", "read_any_program"]
 
 DEFAULT_PRECISION = 1e-4
 PRECISION_RANGE = (1e-12, 0.1)
@@ -25,12 +28,14 @@ def read_any_program(path: str | Path) -> Any:
 
 
 def as_program(program: Any, precision: float = DEFAULT_PRECISION) -> Program:
-    """From a `QuantumCircuit`, a `stim.Circuit`, or text in OpenQASM or Stim's language."""
+    """From a `Program`, a `QuantumCircuit`, a `stim.Circuit`, or OpenQASM or Stim text."""
     finest, coarsest = PRECISION_RANGE
     if not finest <= precision <= coarsest:
         raise InputError(
             f"the precision must be from {finest:g} to {coarsest:g}, not {precision:g}"
         )
+    if isinstance(program, Program):
+        return program
     if isinstance(program, str):
         program = _parse(program, "the program", None)
     if isinstance(program, stim.Circuit):

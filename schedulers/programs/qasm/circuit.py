@@ -28,6 +28,7 @@ from schedulers.programs.program import (
 )
 from schedulers.programs.qasm.conditions import read_condition
 from schedulers.programs.qasm.rotations import synthesise
+from schedulers.programs.qasm.used_qubits import on_used_qubits
 from schedulers.programs.stim_text import MAX_OPERATIONS
 
 MAX_NESTING = 100
@@ -50,7 +51,7 @@ def lower_circuit(source: QuantumCircuit, precision: float) -> Program:
         raise InputError(f"the circuit has parameters without values: {names}")
     lowering = _Lowering(precision)
     operations = lowering.block(source, range(source.num_qubits), range(source.num_clbits), 0)
-    return Program(source.num_qubits, source.num_clbits, operations, lowering.approximated)
+    return on_used_qubits(operations, source.num_clbits, lowering.approximated)
 
 
 class _Lowering:

@@ -14,13 +14,7 @@ MAX_WIRES = 100_000
 """The most qubits and classical bits that a program may declare, together."""
 
 _COMMENT = re.compile(r'("[^"\n]*")|//[^\n]*|/\*.*?(?:\*/|\Z)', re.DOTALL)
-_FIRST_WORD = re.compile(r"(?:\s|//[^\n]*+)*+(/\*|(?:OPENQASM|include|qreg|qubit)\b)", re.I)
 _DECLARED_SIZE = re.compile(r"\b(?:[qc]reg\s+\w+|qubit|bit)\s*\[([^\]\[]*)\]|\$(\d+)")
-
-
-def is_qasm(text: str) -> bool:
-    """Whether a program's text is OpenQASM rather than Stim's language."""
-    return _FIRST_WORD.match(text) is not None
 
 
 def parse_qasm(text: str, source: str, folder: Path | None = None) -> Any:
