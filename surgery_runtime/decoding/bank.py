@@ -14,7 +14,8 @@ from schedulers.schedule.registers import RESULT, Update, frame_register
 from surgery_runtime.decoding.corrections import Correction
 from surgery_runtime.decoding.graph.layer import Checkpoint
 
-NO_ROUNDS = Checkpoint(0, 0)
+NO_ROUNDS = (Checkpoint(0, 0),)
+"""What precedes the first segment."""
 _CACHED_FRAMES = 256
 
 DataFrame = Callable[[int], dict[int, str]]
@@ -49,25 +50,30 @@ def assignment_of(update: Update) -> Assignment:
 class Bank:
     """Every register twice over: its raw value, and whether the decoder believes that flipped."""
 
-    __slots__ = ("_frame_bits", "_frames", "_patches", "flips", "raw")
+    __slots__ = ("_frame_bits", "_frames", "_patches", "_segments", "flips", "position", "raw")
 
     def __init__(self, patch_names: Sequence[str]) -> None:
         self._patches = [(name, frame_register(i, "X")) for i, name in enumerate(patch_names)]
         self._frame_bits = sum(3 << first for _, first in self._patches)
         self._frames = lru_cache(_CACHED_FRAMES)(partial(_frame, self._patches))
-        self.raw = 0
+        self.start((), 0)
+
+    def start(self, segments: Sequence[Segment], initial: int) -> None:
+        """Begins a shot with the registers at `initial`. `segments` may still grow."""
+        self._segments = segments
+        self.raw = initial
         self.flips = 0
+        self.position = 0
+        """The segment that the next checkpoint runs."""
 
     @property
     def frame(self) -> dict[str, str]:
         return _frame(self._patches, self.raw ^ self.flips)
 
-    def run(
-        self, checkpoints: Sequence[Checkpoint], segments: Sequence[Segment], first: int = 0
-    ) -> list[Correction]:
-        """Takes in each checkpoint and runs the next segment, from `first`; gives the results."""
-        raw, flips, corrections = self.raw, self.flips, []
-        for number, checkpoint in enumerate(checkpoints, first):
+    def run(self, checkpoints: Sequence[Checkpoint]) -> list[Correction]:
+        """Takes in each checkpoint and runs the next segment; gives the results."""
+        raw, flips, segments, corrections = self.raw, self.flips, self._segments, []
+        for number, checkpoint in enumerate(checkpoints, self.position):
             raw ^= checkpoint[0]
             flips ^= checkpoint[1]
             for assignment in segments[number]:
@@ -89,6 +95,7 @@ class Bank:
                     )
                 )
         self.raw, self.flips = raw, flips
+        self.position += len(checkpoints)
         return corrections
 
 

@@ -9,8 +9,8 @@ import sinter
 import stim
 from numpy.typing import NDArray
 
+from surgery_runtime.decoding.engines import engine_class
 from surgery_runtime.decoding.graph.from_model import layers_from_model
-from surgery_runtime.decoding.stream import engine_class
 
 
 class _CompiledDecoder(sinter.CompiledDecoder):  # type: ignore[misc]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Literal, overload
+from typing import Literal, overload
 
 import numpy as np
 import stim
@@ -13,13 +13,10 @@ from numpy.typing import ArrayLike, NDArray
 from hardware_models.errors import InputError
 from schedulers.schedule.schedule import Schedule
 from surgery_runtime.decoding.bank import NO_ROUNDS, Bank, run_batch
+from surgery_runtime.decoding.blueprint import blueprint_for
 from surgery_runtime.decoding.corrections import Correction
+from surgery_runtime.decoding.engines import engine_class
 from surgery_runtime.decoding.graph.layer import Checkpoint
-from surgery_runtime.decoding.plan import plan_for
-
-if TYPE_CHECKING:
-    from surgery_runtime.decoding.engine import Engine
-    from surgery_runtime.decoding.reference import ReferenceEngine
 
 Bits = NDArray[np.bool_]
 
@@ -57,28 +54,28 @@ class StreamDecoder:
     ) -> None:
         if threads < 1:
             raise InputError(f"threads must be at least 1, not {threads}")
-        self._plan = plan_for(source, correlated, data_frames)
+        self._blueprint = blueprint_for(source, correlated, data_frames)
         self._settings = (correlated, threads, reference)
         self._start()
 
     @property
     def num_measurements(self) -> int:
         """The bits of one shot."""
-        return self._plan.num_measurements
+        return self._blueprint.num_measurements
 
     @property
     def num_detectors(self) -> int:
-        return self._plan.num_detectors
+        return self._blueprint.num_detectors
 
     @property
     def num_results(self) -> int:
         """The length of what `finish` returns."""
-        return self._plan.num_results
+        return self._blueprint.num_results
 
     @property
     def lookahead(self) -> int:
         """About how many rounds must follow a measurement before its correction is final."""
-        return self._plan.graph.lookahead
+        return self._blueprint.graph.lookahead
 
     @property
     def frame(self) -> dict[str, str]:
@@ -105,14 +102,14 @@ class StreamDecoder:
     def finish(self) -> Bits:
         """The shot's corrected results. If bits are missing, raises and loses nothing."""
         # After the last checkpoint every bit is in and decoded, and the engine has nothing to add.
-        if self._segment < self._last_checkpoint:
+        if self._bank.position <= self._last_checkpoint:
             self._settle(self._engine.finish())
         return self._results.copy()
 
     def reset(self) -> None:
         """Starts the next shot, keeping everything that was built."""
         self._engine.reset()
-        self._begin_shot(self._plan.initial)
+        self._begin_shot(self._blueprint.initial)
 
     def clone(self) -> StreamDecoder:
         """An independent decoder, at the start of a shot, that shares this one's graph."""
@@ -141,9 +138,9 @@ class StreamDecoder:
         corrected, uncorrected = [], []
         for shots in self._chunks(measurements, "measurements", self.num_measurements, bit_packed):
             raw, flips = self._engine.decode_batch(shots)
-            corrected.append(self._run_batch(raw ^ flips, self._plan.initial))
+            corrected.append(self._run_batch(raw ^ flips, self._blueprint.initial))
             if with_raw:
-                uncorrected.append(self._run_batch(raw, self._plan.initial))
+                uncorrected.append(self._run_batch(raw, self._blueprint.initial))
         results = np.concatenate(corrected)
         return (results, np.concatenate(uncorrected)) if with_raw else results
 
@@ -155,27 +152,24 @@ class StreamDecoder:
 
     def _start(self) -> None:
         correlated, threads, reference = self._settings
-        graph = self._plan.graph
+        graph = self._blueprint.graph
         self._engine = engine_class(reference)(
             graph.num_registers, lookahead=graph.lookahead, correlated=correlated, threads=threads
         )
         self._engine.extend(graph.runs, last=True)
         self._push = self._engine.push
-        self._bank = Bank(self._plan.patch_names)
+        self._bank = Bank(self._blueprint.patch_names)
         self._results = np.zeros(self.num_results, bool)
-        self._segments = self._plan.segments
-        self._last_checkpoint = max(1, len(self._segments) - 2)
-        self._begin_shot(self._plan.initial)
+        self._last_checkpoint = max(1, len(self._blueprint.segments) - 2)
+        self._begin_shot(self._blueprint.initial)
 
     def _begin_shot(self, initial: int) -> None:
-        self._initial = self._bank.raw = initial
-        self._bank.flips = self._segment = 0
-        self._unreported = self._bank.run([NO_ROUNDS], self._segments)
+        self._initial = initial
+        self._bank.start(self._blueprint.segments, initial)
+        self._unreported = self._bank.run(NO_ROUNDS)
 
     def _settle(self, checkpoints: Sequence[Checkpoint]) -> list[Correction]:
-        first = self._segment + 1
-        self._segment += len(checkpoints)
-        corrections = self._bank.run(checkpoints, self._segments, first)
+        corrections = self._bank.run(checkpoints)
         if self._unreported:
             corrections, self._unreported = self._unreported + corrections, []
         for correction in corrections:
@@ -183,8 +177,10 @@ class StreamDecoder:
         return corrections
 
     def _run_batch(self, checkpoints: NDArray[np.uint64], initial: int) -> Bits:
-        plan = self._plan
-        return run_batch(plan.segments, checkpoints, plan.num_registers, plan.num_results, initial)
+        built = self._blueprint
+        return run_batch(
+            built.segments, checkpoints, built.num_registers, built.num_results, initial
+        )
 
     def _chunks(self, shots: ArrayLike, what: str, width: int, bit_packed: bool) -> Iterator[Bits]:
         """The shots as booleans, few enough at a time to keep the memory in use small."""
@@ -196,9 +192,9 @@ class StreamDecoder:
             )
         if bit_packed and rows.dtype != np.uint8:
             raise InputError(f"bit-packed {what} must be uint8, not {rows.dtype}")
-        plan = self._plan
-        shot_bytes = width + len(plan.segments) * (16 + plan.graph.num_registers // 4)
-        step = max(self._settings[1], _BATCH_BYTES // (shot_bytes + plan.num_registers))
+        built = self._blueprint
+        shot_bytes = width + len(built.segments) * (16 + built.graph.num_registers // 4)
+        step = max(self._settings[1], _BATCH_BYTES // (shot_bytes + built.num_registers))
         for start in range(0, max(len(rows), 1), step):
             chunk = rows[start : start + step]
             if bit_packed:
@@ -206,14 +202,3 @@ class StreamDecoder:
             elif chunk.dtype != bool and not np.isin(chunk, (0, 1)).all():
                 raise InputError(f"{what} must be 0 or 1")
             yield np.ascontiguousarray(chunk, bool)
-
-
-def engine_class(reference: bool) -> type[Engine] | type[ReferenceEngine]:
-    """Imports an engine only when it is needed: Numba and PyMatching load slowly."""
-    if reference:
-        from surgery_runtime.decoding.reference import ReferenceEngine
-
-        return ReferenceEngine
-    from surgery_runtime.decoding.engine import Engine
-
-    return Engine

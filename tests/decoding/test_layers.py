@@ -7,7 +7,7 @@ from support.decoding import edges_of, pymatchings_edges, schedule_of
 from support.programs import random_program, shape_schedules
 
 from hardware_models import BiasedNoise, CalibratedNoise, SI1000Noise
-from surgery_runtime.decoding.plan import plan_for
+from surgery_runtime.decoding.blueprint import blueprint_for
 from surgery_runtime.export.stim_circuit import to_stim
 
 CALIBRATED = CalibratedNoise(
@@ -19,7 +19,7 @@ CHIPS = [None, {"has_reset": False}, {"two_qubit_gates": ("CZ",), "native_x_basi
 
 def assert_same_graph(schedule):
     circuit = to_stim(schedule)
-    ours = edges_of(plan_for(schedule, False, False).graph)
+    ours = edges_of(blueprint_for(schedule, False, False).graph)
     theirs = pymatchings_edges(circuit)
     # The rare fault that its own channel cannot split may be split in another way than Stim's.
     # Without reset, one of its parts can then be a new edge.
@@ -38,7 +38,7 @@ def test_every_noise_model_gives_stims_weights(noise, chip):
     schedule = schedule_of(
         "R 0\nRX 1\nMPP X0*X1\nTICK\nMPP Z0*Z1\nMPP X0*X1\nM 0 1", noise, chip=chip
     )
-    ours = edges_of(plan_for(schedule, False, False).graph)
+    ours = edges_of(blueprint_for(schedule, False, False).graph)
     theirs = pymatchings_edges(to_stim(schedule))
     assert {ends: p for ends, (p, _) in ours.items()} == pytest.approx(
         {ends: p for ends, (p, _) in theirs.items()}, rel=0.01
