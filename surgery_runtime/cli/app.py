@@ -6,6 +6,7 @@ import importlib
 import os
 import pkgutil
 import sys
+from typing import Annotated
 
 import typer
 
@@ -23,6 +24,26 @@ _EXTRA_OF_MODULE = {
 }
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import PackageNotFoundError, version
+
+        try:
+            print(f"surgery-runtime {version('surgery-runtime')}")
+        except PackageNotFoundError:
+            print("surgery-runtime, version unknown: this copy is not installed")
+        raise typer.Exit
+
+
+def _common_options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version.", callback=_print_version, is_eager=True),
+    ] = False,
+) -> None:
+    """Schedule, simulate and decode surface-code lattice surgery."""
+
+
 def build_app(only: str | None = None) -> typer.Typer:
     """The command line. If `only` names a sub-command, the others are not even imported."""
     app = typer.Typer(
@@ -31,7 +52,7 @@ def build_app(only: str | None = None) -> typer.Typer:
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
-    app.callback(help="Schedule, simulate and decode surface-code lattice surgery.")(lambda: None)
+    app.callback()(_common_options)
     names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
     for name in [only] if only in names else names:
         app.command(name)(importlib.import_module(f"{commands.__name__}.{name}").command)

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import json
 import sys
+import textwrap
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Annotated, Any
 
@@ -17,11 +18,17 @@ from rich.text import Text
 
 from hardware_models.errors import SurgeryWarning
 
+_LONGEST_LIST = 60
+"""Characters on one line of a report."""
+
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print the report as JSON.")]
 
 
 def print_report(report: Mapping[str, Any], as_json: bool) -> None:
-    """Print a report of JSON-ready values. A list of mappings becomes a table of its own."""
+    """Print a report of JSON-ready values, one a line, with nested ones indented.
+
+    A list of mappings becomes a table of its own.
+    """
     if as_json:
         print(json.dumps(report, indent=2))
         return
@@ -31,16 +38,11 @@ def print_report(report: Mapping[str, Any], as_json: bool) -> None:
     summary.add_column()
     summary.add_column(overflow="fold")
     tables = []
-    for key, value in report.items():
-        if isinstance(value, list | tuple) and value and isinstance(value[0], Mapping):
-            table = Table(title=_label(key), title_justify="left")
-            for column in value[0]:
-                table.add_column(_label(column), overflow="fold")
-            for row in value:
-                table.add_row(*(Text(_format(cell)) for cell in row.values()))
-            tables.append(table)
+    for keys, value in _entries(report):
+        if _is_table(value):
+            tables.append(_table(" ".join(keys), value))
         else:
-            summary.add_row(_label(key), Text(_format(value)))
+            summary.add_row(Text(_indented_label(keys)), Text(_format(value)))
     console.print(summary, *tables)
 
 
@@ -79,8 +81,40 @@ def progress_bar(description: str, total: int | None) -> Iterator[Callable[[int]
         yield lambda done: progress.advance(task, done)
 
 
-def _label(key: str) -> Text:
-    return Text(key.replace("_", " "))
+def _entries(
+    report: Mapping[Any, Any], above: tuple[str, ...] = ()
+) -> Iterator[tuple[tuple[str, ...], Any]]:
+    """Each value with the keys that lead to it. A nested mapping is a heading, then its entries."""
+    for key, value in report.items():
+        keys = (*above, str(key))
+        if isinstance(value, Mapping) and value:
+            yield keys, ""
+            yield from _entries(value, keys)
+        else:
+            yield keys, value
+
+
+def _is_table(value: Any) -> bool:
+    rows = value if isinstance(value, list | tuple) else ()
+    return bool(rows) and all(isinstance(row, Mapping) for row in rows)
+
+
+def _table(title: str, rows: Sequence[Mapping[str, Any]]) -> Table:
+    table = Table(title=Text(_label(title)), title_justify="left")
+    columns = list(dict.fromkeys(key for row in rows for key in row))
+    for column in columns:
+        table.add_column(Text(_label(column)), overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(_format(row.get(column))) for column in columns))
+    return table
+
+
+def _label(key: str) -> str:
+    return key.replace("_", " ")
+
+
+def _indented_label(keys: tuple[str, ...]) -> str:
+    return "  " * (len(keys) - 1) + _label(keys[-1])
 
 
 def _format(value: Any) -> str:
@@ -91,7 +125,19 @@ def _format(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.4g}"
     if isinstance(value, Mapping):
-        return ", ".join(f"{_label(key)} {_format(item)}" for key, item in value.items())
+        lines = (f"{_indented_label(keys)} {_format(item)}" for keys, item in _entries(value))
+        return "\n".join(lines) or "-"
     if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(_format, value)) + "]"
+        return _format_list(value)
     return str(value)
+
+
+def _format_list(values: Sequence[Any]) -> str:
+    """One line if it is short. Otherwise numbers are wrapped, and other items get a line each."""
+    items = [_format(value) for value in values]
+    line = "[" + ", ".join(items) + "]"
+    if len(line) <= _LONGEST_LIST and "\n" not in line:
+        return line
+    if any(isinstance(value, str | list | tuple | Mapping) for value in values):
+        return "\n".join(items)
+    return textwrap.fill(line, _LONGEST_LIST, subsequent_indent=" ", break_on_hyphens=False)
