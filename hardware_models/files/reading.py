@@ -5,9 +5,10 @@ from __future__ import annotations
 import codecs
 import os
 import sys
+import warnings
 from contextlib import nullcontext
 
-from hardware_models.errors import InputError
+from hardware_models.errors import InputError, SurgeryWarning
 
 FilePath = str | os.PathLike[str]
 
@@ -56,26 +57,48 @@ def read_text(path: FilePath, max_bytes: int = MAX_FILE_BYTES) -> str:
 
 
 def decode_text(data: bytes, source: str) -> str:
-    """Decode UTF-8, UTF-16 or UTF-32, or else the Western Windows code page."""
+    """Decode UTF-8, UTF-16 or UTF-32, or else, with a warning, the Western Windows code page."""
     encoding = marked_encoding(data)
+    guessed: dict[int, str] = {}
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         if encoding is not None:
             raise InputError(f"{source}: broken {encoding} text at byte {error.start}") from None
-        text = "".join(map(_decode_line, data.splitlines(keepends=True)))
+        text, guessed = _decode_by_line(data)
     if "\0" in text:
         raise InputError(f"{source}: this is a binary file, and text was expected")
+    if guessed:
+        _warn_of_guess(guessed, source)
     # DOS tools end a file with Ctrl-Z.
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").removesuffix("\x1a")
 
 
-def _decode_line(line: bytes) -> str:
-    """One pasted comment in a code page must not garble the UTF-8 around it."""
-    try:
-        return line.decode()
-    except UnicodeDecodeError:
-        return line.decode("cp1252", errors="replace")
+def _decode_by_line(data: bytes) -> tuple[str, dict[int, str]]:
+    """The text, and by their numbers the lines that were not UTF-8.
+
+    One pasted comment in a code page must not garble the UTF-8 around it.
+    """
+    lines, guessed = [], {}
+    for number, line in enumerate(data.splitlines(keepends=True), 1):
+        try:
+            lines.append(line.decode())
+        except UnicodeDecodeError:
+            lines.append(line.decode("cp1252", errors="replace"))
+            guessed[number] = lines[-1].strip()
+    return "".join(lines), guessed
+
+
+def _warn_of_guess(guessed: dict[int, str], source: str) -> None:
+    # A garbled comment does no harm, so any other line is shown first.
+    number = min(guessed, key=lambda number: guessed[number].startswith(("#", "//")))
+    others = f" (one of {len(guessed)} such lines)" if len(guessed) > 1 else ""
+    warnings.warn(
+        f"{source}, line {number}{others}: not UTF-8, so read as Windows-1252: "
+        f"{guessed[number][:80]!r}. If that is wrong, save the file as UTF-8",
+        SurgeryWarning,
+        stacklevel=3,
+    )
 
 
 def marked_encoding(data: bytes) -> str | None:

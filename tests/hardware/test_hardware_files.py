@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from hardware_models import InputError, load_hardware
+from hardware_models import InputError, SurgeryWarning, load_hardware
 
 CLEAN = """\
 # Gerät 2, 40 µs
@@ -30,9 +30,8 @@ def load(tmp_path):
     return read
 
 
-@pytest.mark.parametrize(
-    "encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
-)
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r", "\n\n  \n"])
 def test_encodings_and_line_ends(load, encoding, newline):
     assert load(CLEAN.replace("\n", newline).encode(encoding)) == load(CLEAN)
@@ -58,9 +57,19 @@ def test_other_spellings_give_the_same_chip(load, clean, typed):
 
 
 def test_a_comment_in_a_code_page_leaves_the_utf8_around_it(load):
-    assert load("# 备注\n".encode("gbk") + CLEAN.replace("ns: 40", "ns: 0.04 µs").encode()) == load(
-        CLEAN
-    )
+    content = "# 备注\n".encode("gbk") + CLEAN.replace("ns: 40", "ns: 0.04 µs").encode()
+    with pytest.warns(SurgeryWarning, match="line 1: not UTF-8"):
+        assert load(content) == load(CLEAN)
+
+
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+def test_a_name_in_a_code_page_is_shown_as_it_was_read(load, surgery, tmp_path, newline):
+    text = CLEAN.replace("bench", "Gerät").replace("\n", newline)
+    expected = load(text)
+    with pytest.warns(SurgeryWarning, match="line 2 .one of 2 .*Windows-1252: 'name: Gerät'"):
+        assert load(text.encode("cp1252")) == expected
+    outcome = surgery("hardware", tmp_path / "chip.yaml")
+    assert (outcome.code, outcome.err.count("warning: ")) == (0, 1)
 
 
 def test_json_indented_with_tabs(load):
