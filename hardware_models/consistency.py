@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
-from typing import TYPE_CHECKING
 
+from hardware_models.description import Description
 from hardware_models.errors import EntryError
 from hardware_models.topology import Topology
 from hardware_models.values import Pair, Site, is_data_site, ordered
 
-if TYPE_CHECKING:
-    from hardware_models.hardware import Hardware
 
-
-def check_consistency(hardware: Hardware, topology: Topology) -> None:
+def check_consistency(hardware: Description, topology: Topology) -> None:
     """Raise an `EntryError` for the first entry that names something that is not there."""
     qubits = hardware.qubit_overrides
     _check_numbering(hardware)
@@ -43,7 +40,7 @@ def check_consistency(hardware: Hardware, topology: Topology) -> None:
         _check_distinct(key, (ordered(*pair) for pair in pairs[key]), "pair")
 
 
-def _check_numbering(hardware: Hardware) -> None:
+def _check_numbering(hardware: Description) -> None:
     indices = [qubit.index for qubit in hardware.qubit_overrides]
     if all(index is None for index in indices):
         return
@@ -61,7 +58,7 @@ def _check_distinct(key: str, values: Iterable[Hashable], what: str) -> None:
         seen.add(value)
 
 
-def _site_fault(hardware: Hardware, topology: Topology, key: str, site: Site) -> str | None:
+def _site_fault(hardware: Description, topology: Topology, key: str, site: Site) -> str | None:
     grid = hardware.grid
     if sum(site) % 2:
         return f"{site} is no site: x and y are both odd (data) or both even (ancilla)"
@@ -72,7 +69,7 @@ def _site_fault(hardware: Hardware, topology: Topology, key: str, site: Site) ->
     return None
 
 
-def _pair_fault(hardware: Hardware, topology: Topology, key: str, pair: Pair) -> str | None:
+def _pair_fault(hardware: Description, topology: Topology, key: str, pair: Pair) -> str | None:
     a, b = pair
     for site in pair:
         if fault := _site_fault(hardware, topology, key, site):

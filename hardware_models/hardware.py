@@ -1,20 +1,20 @@
-"""The description of a chip."""
+"""A chip, and the questions that schedulers and noise models ask of it."""
 
 from __future__ import annotations
 
-import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import model_validator
 
 from hardware_models.consistency import check_consistency
+from hardware_models.description import Description
 from hardware_models.display import Drawable
-from hardware_models.noise import BiasedNoise, CalibratedNoise, Noise, NoiseField
-from hardware_models.parts import Grid, Link, Qubit, Timing
+from hardware_models.noise import CalibratedNoise, Noise
+from hardware_models.parts import Link, Qubit
 from hardware_models.topology import LinkKind, Topology
-from hardware_models.values import Model, Pair, Site, ordered
+from hardware_models.values import Pair, Site, ordered
 
 FORMAT_VERSION = 1
 
@@ -22,59 +22,39 @@ _KIND_OF_GATE = {"R": "reset", "RX": "reset", "M": "measure", "MX": "measure"}
 _NO_CALIBRATION = CalibratedNoise()
 
 
-class Hardware(Drawable, Model):
-    """A grid of data and ancilla qubits, its exceptions, its gates, its timing and its noise."""
+class Hardware(Drawable, Description):
+    """A grid of data and ancilla qubits, its exceptions, its gates, its timing and its noise.
 
-    version: Literal[1] = 1
-    name: Annotated[str, Field(max_length=200)] = "chip"
-    grid: Grid
-    two_qubit_gates: Annotated[tuple[Literal["CX", "CZ"], ...], Field(min_length=1)] = ("CX", "CZ")
-    has_reset: bool = True
-    native_x_basis: bool = True
-    """Whether RX and MX are native. Otherwise H gates surround R and M."""
-    interchangeable_roles: bool = False
-    """Whether data qubits and ancillas are alike, so that a placement may swap them."""
-    timing: Timing = Timing()
-    noise: NoiseField = BiasedNoise()
-    ancilla_couplers: bool = False
-    """Whether each ancilla is also coupled to the four nearest ancillas."""
-    couplers: tuple[Pair, ...] | None = None
-    """If given, these replace the couplers between diagonal neighbours."""
-    absent_qubits: tuple[Site, ...] = ()
-    missing_couplers: tuple[Pair, ...] = ()
-    extra_couplers: tuple[Pair, ...] = ()
-    resonators: tuple[Link, ...] = ()
-    dead_qubits: tuple[Site, ...] = ()
-    dead_couplers: tuple[Pair, ...] = ()
-    qubit_overrides: tuple[Qubit, ...] = ()
-    """If these carry the device's own `index`, only the qubits listed here exist."""
-    coupler_overrides: tuple[Link, ...] = ()
+    Only `grid` is required. A site is (x, y), and a pair is two sites.
 
-    @field_validator(
-        *("absent_qubits", "missing_couplers", "extra_couplers", "resonators"),
-        *("dead_qubits", "dead_couplers", "qubit_overrides", "coupler_overrides"),
-        mode="before",
-    )
-    @classmethod
-    def _nothing_listed(cls, value: Any) -> Any:
-        """A key whose entries have all been commented out reads as null."""
-        return () if value is None else value
+    Args:
+        version: The version of the file format.
+        name: What reports and messages call the chip.
+        grid: The size in data qubits: a `Grid`, or text such as "7x3".
+        two_qubit_gates: "CX", "CZ" or both.
+        has_reset: If false, a qubit is reused in the state that it was measured in.
+        native_x_basis: Whether RX and MX are native. Otherwise H gates surround R and M.
+        interchangeable_roles: Whether data qubits and ancillas are alike, so that a placement
+            may swap them.
+        timing: A `Timing`, for every qubit and link without durations of its own.
+        noise: A `BiasedNoise`, `SI1000Noise` or `CalibratedNoise`.
+        ancilla_couplers: Whether each ancilla is also coupled to the four nearest ancillas.
+        couplers: If given, these pairs replace the couplers between diagonal neighbours.
+        absent_qubits: Sites where no qubit was built.
+        missing_couplers: Pairs where the grid's coupler was not built.
+        extra_couplers: Pairs that are coupled besides the grid's own.
+        resonators: A `Link` for each long connection from an ancilla to a data qubit.
+        dead_qubits: Sites of qubits that must not be used.
+        dead_couplers: Pairs whose coupler or resonator must not be used.
+        qubit_overrides: A `Qubit` for each qubit with figures of its own. If these carry the
+            device's own `index`, only the qubits listed here exist.
+        coupler_overrides: A `Link` for each coupler with figures of its own.
 
-    @field_validator("name")
-    @classmethod
-    def _is_one_printable_line(cls, name: str) -> str:
-        name = " ".join(unicodedata.normalize("NFC", name).split())
-        if any(unicodedata.category(character) == "Cc" for character in name):
-            raise ValueError(f"{name!r} holds a control character")
-        return name
-
-    @field_validator("two_qubit_gates", mode="before")
-    @classmethod
-    def _spell_gates(cls, value: Any) -> Any:
-        names = value.replace(",", " ").split() if isinstance(value, str) else value
-        if not isinstance(names, list | tuple):
-            return value
-        return tuple(dict.fromkeys(str(n).strip().upper().replace("CNOT", "CX") for n in names))
+    Example:
+        >>> chip = Hardware(grid="7x3", dead_qubits=[(0, 0)])
+        >>> chip.link((2, 2), (3, 3)), chip.link((0, 0), (1, 1))
+        ('coupler', None)
+    """
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -84,6 +64,7 @@ class Hardware(Drawable, Model):
     # Pydantic leaves cached properties out of ==, hash() and dumps, but copies them.
     @cached_property
     def topology(self) -> Topology:
+        """Which qubits and links exist."""
         return Topology(self)
 
     @cached_property
@@ -104,6 +85,7 @@ class Hardware(Drawable, Model):
         return type(self)(**{**fields, **(update or {})})
 
     def with_noise(self, noise: Noise) -> Self:
+        """This chip under another noise model."""
         return self.model_copy(update={"noise": noise})
 
     def with_resonators(self, pairs: Iterable[Pair]) -> Self:
@@ -117,6 +99,7 @@ class Hardware(Drawable, Model):
         return self.topology.index(site)
 
     def site(self, index: int) -> Site:
+        """Where the qubit with this number stands."""
         return self.topology.site(index)
 
     def is_usable(self, site: Site) -> bool:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from typing import Annotated, Any, Literal
+from contextlib import suppress
+from typing import Annotated, Any, Literal, Union
 
 from pydantic import BeforeValidator, Field, field_serializer, field_validator
 
@@ -13,12 +14,17 @@ MAX_SI1000_P = 0.1
 
 
 class BiasedNoise(Model):
-    """Chamberland and Campbell's circuit noise: Z errors are `eta` times as likely as X or Y."""
+    """Chamberland and Campbell's circuit noise: Z errors are `eta` times as likely as X or Y.
+
+    Args:
+        model: Names this model in a file.
+        p: The strength. A gate's Z error has probability p/3, and each of ZI, IZ and ZZ p/15.
+        eta: The bias. 1 is depolarizing noise, and `inf` leaves Z errors only.
+    """
 
     model: Literal["biased"] = "biased"
     p: Probability = 1e-3
     eta: Annotated[float, Field(ge=1, allow_inf_nan=True), BeforeValidator(parse_ratio)] = 100.0
-    """1 is depolarizing noise, and `inf` leaves Z errors only."""
 
     @field_serializer("eta", when_used="json")
     def _spell_infinity(self, eta: float) -> float | str:
@@ -26,7 +32,13 @@ class BiasedNoise(Model):
 
 
 class SI1000Noise(Model):
-    """Superconducting-inspired depolarizing noise, in which measurement is the worst operation."""
+    """Superconducting-inspired depolarizing noise, in which measurement is the worst operation.
+
+    Args:
+        model: Names this model in a file.
+        p: The error of a two-qubit gate, at most 0.1. A one-qubit gate has p/10, a reset 2p and
+            a measurement 5p.
+    """
 
     model: Literal["si1000"] = "si1000"
     p: Probability = 1e-3
@@ -43,6 +55,16 @@ class CalibratedNoise(Model):
     """Measured figures, for every qubit and coupler that has none of its own.
 
     A gate's error is the total probability of a Pauli error. Waiting qubits decay by T1 and T2.
+
+    Args:
+        model: Names this model in a file.
+        one_qubit_error: The error of a one-qubit gate.
+        two_qubit_error: The error of a gate on a coupler.
+        resonator_error: The error of a gate through a resonator; by default `two_qubit_error`.
+        measure_error: The probability that the wrong outcome is recorded.
+        reset_error: The probability that a reset leaves the wrong state.
+        t1_ns: The relaxation time; by default there is no relaxation.
+        t2_ns: The dephasing time, which counts as at most 2 T1.
     """
 
     model: Literal["calibrated"] = "calibrated"
@@ -61,5 +83,8 @@ def _name_the_model(value: Any) -> Any:
     return {**value, "model": str(value.get("model", "biased")).strip().lower()}
 
 
-Noise = BiasedNoise | SI1000Noise | CalibratedNoise
+# Unlike A | B, a Union takes a docstring for help() to show, until Python 3.14 makes them one type.
+Noise = Union[BiasedNoise, SI1000Noise, CalibratedNoise]  # noqa: UP007
+with suppress(AttributeError):
+    Noise.__doc__ = "Any noise model: a `BiasedNoise`, an `SI1000Noise` or a `CalibratedNoise`."
 NoiseField = Annotated[Noise, Field(discriminator="model"), BeforeValidator(_name_the_model)]

@@ -18,7 +18,12 @@ GRID_SIZE = re.compile(r"\s*(\d{1,9})\s*[xX×]\s*(\d{1,9})\s*")
 
 
 class Grid(Model):
-    """`width` by `height` data qubits, with an ancilla at every corner of each."""
+    """`width` by `height` data qubits, with an ancilla at every corner of each.
+
+    Args:
+        width: Data qubits in a row, at most 2000.
+        height: Data qubits in a column, at most 2000.
+    """
 
     width: Annotated[Integer, Field(ge=1, le=MAX_GRID_SIDE)]
     height: Annotated[Integer, Field(ge=1, le=MAX_GRID_SIDE)]
@@ -48,7 +53,20 @@ class Grid(Model):
 
 
 class Timing(Model):
-    """Durations for every qubit and link that has none of its own."""
+    """Durations for every qubit and link that has none of its own.
+
+    Each is a number of nanoseconds, or text with a unit such as "0.5 us".
+
+    Args:
+        one_qubit_ns: A one-qubit gate.
+        two_qubit_ns: A two-qubit gate on a coupler.
+        resonator_ns: A two-qubit gate through a resonator.
+        measure_ns: A measurement.
+        reset_ns: A reset.
+        clock_ns: If given, every duration is rounded up to a multiple of this.
+        dt_ns: The controller's sample period. If given, exported delays count samples.
+        min_delay_ns: The shortest delay that the controller takes.
+    """
 
     one_qubit_ns: Duration = 25.0
     two_qubit_ns: Duration = 50.0
@@ -56,11 +74,8 @@ class Timing(Model):
     measure_ns: Duration = 550.0
     reset_ns: Duration = 250.0
     clock_ns: Duration | None = None
-    """Every duration is rounded up to a multiple of this."""
     dt_ns: Duration | None = None
-    """The controller's sample period. If given, exported delays count samples."""
     min_delay_ns: Duration | None = None
-    """The shortest delay that the controller takes."""
 
     @model_validator(mode="after")
     def _clock_counts_samples(self) -> Self:
@@ -79,7 +94,20 @@ class Timing(Model):
 
 
 class Qubit(Model):
-    """What sets one qubit apart."""
+    """What sets one qubit apart. A figure that is left out is the chip's common one.
+
+    Args:
+        site: Where the qubit stands.
+        index: The device's own number for it. Give one to every qubit, or to none.
+        one_qubit_ns: The duration of its gates.
+        measure_ns: The duration of its measurement.
+        reset_ns: The duration of its reset.
+        one_qubit_error: The total probability of a Pauli error after a gate.
+        measure_error: The probability that the wrong outcome is recorded.
+        reset_error: The probability that a reset leaves the wrong state.
+        t1_ns: Its relaxation time.
+        t2_ns: Its dephasing time.
+    """
 
     site: Site
     index: Annotated[Integer, Field(ge=0, le=MAX_QUBIT_INDEX)] | None = None
@@ -94,7 +122,13 @@ class Qubit(Model):
 
 
 class Link(Model):
-    """A coupler or a long resonator, with its gate's duration and error if it has its own."""
+    """A coupler or a long resonator, with its gate's duration and error if it has its own.
+
+    Args:
+        ends: The two sites that it joins, in either order.
+        duration_ns: The duration of its gate.
+        error: The total probability of a Pauli error after its gate.
+    """
 
     ends: Pair
     duration_ns: Duration | None = None

@@ -14,7 +14,12 @@ from hardware_models.values import Site
 
 
 def default_chip(width: int, height: int) -> Hardware:
-    """A flawless grid of `width` by `height` data qubits, in the paper's technology."""
+    """A flawless grid of `width` by `height` data qubits, with default gates, timing and noise.
+
+    Args:
+        width: Data qubits in a row.
+        height: Data qubits in a column.
+    """
     name = f"grid:{width}x{height}"
     return validate(Hardware, {"name": name, "grid": {"width": width, "height": height}}, name)
 

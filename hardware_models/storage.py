@@ -17,7 +17,15 @@ MAX_HARDWARE_BYTES = 16 * 2**20
 
 
 def load_hardware(spec: str | os.PathLike[str]) -> Hardware:
-    """The chip that a YAML or JSON file, a preset's name, `grid:WxH` or `PRESET:WxH` describes."""
+    """The chip that a file or a short name describes.
+
+    Args:
+        spec: A YAML or JSON file, `-` for standard input, a preset's name, `grid:WxH` or
+            `PRESET:WxH`.
+
+    Raises:
+        InputError: There is no such chip, or its file is wrong. The message gives the line.
+    """
     if not isinstance(spec, str) or spec == "-" or names_a_file(spec):
         return _read(spec)
     name, sized, size = (part.strip() for part in spec.partition(":"))
@@ -46,7 +54,12 @@ def _read(path: str | os.PathLike[str]) -> Hardware:
 
 
 def save_hardware(hardware: Hardware, path: str | os.PathLike[str]) -> None:
-    """Write JSON if `path` ends in .json, and YAML otherwise. `-` is standard output."""
+    """Write a file that `load_hardware` reads. A failed write leaves the old file as it was.
+
+    Args:
+        hardware: The chip.
+        path: JSON if it ends in .json, and YAML otherwise. `-` is standard output.
+    """
     fields = hardware.model_dump(mode="json", exclude_none=True)
     if hardware.couplers != ():
         fields = {key: value for key, value in fields.items() if value != []}

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from statistics import median
 from typing import Any
 
 from hardware_models.hardware import Hardware
-from hardware_models.values import Site, is_data_site, ordered
+from hardware_models.values import Pair, Site, is_data_site, ordered
 
 
 def summarise(hardware: Hardware) -> dict[str, Any]:
-    """A JSON-ready report. Medians are over the qubits and couplers with figures of their own."""
+    """A JSON-ready report. Medians are over all the qubits and couplers that work."""
     data, ancillas, couplers = _count(hardware)
     report = {
         "name": hardware.name,
@@ -29,19 +28,40 @@ def summarise(hardware: Hardware) -> dict[str, Any]:
         "timing": hardware.timing.model_dump(exclude_none=True),
         "noise": hardware.noise.model_dump(mode="json", exclude_none=True),
     }
-    medians = {
-        key: known_median(getattr(qubit, key) for qubit in hardware.qubit_overrides)
-        for key in ("one_qubit_error", "measure_error", "reset_error", "t1_ns", "t2_ns")
-    }
-    medians["two_qubit_error"] = known_median(link.error for link in hardware.coupler_overrides)
-    if known := {key: value for key, value in medians.items() if value is not None}:
-        report["median_calibration"] = known
+    if medians := _median_calibration(hardware, data + ancillas, couplers):
+        report["median_calibration"] = medians
     return report
 
 
-def known_median(values: Iterable[float | None]) -> float | None:
-    known = [value for value in values if value is not None]
-    return median(known) if known else None
+def _median_calibration(hardware: Hardware, qubits: int, couplers: int) -> dict[str, float]:
+    """The figures that vary over the chip, except those that some of its elements lack."""
+    working_qubits = [qubit for qubit in hardware.qubit_overrides if hardware.is_usable(qubit.site)]
+    working_links = [link for link in hardware.coupler_overrides if hardware.link(*link.ends)]
+    qubits -= len(set(hardware.dead_qubits))
+    figures = {
+        key: ([getattr(qubit, key) for qubit in working_qubits], qubits)
+        for key in ("one_qubit_error", "measure_error", "reset_error", "t1_ns", "t2_ns")
+    }
+    couplers -= len(_unusable_couplers(hardware))
+    figures["two_qubit_error"] = [link.error for link in working_links], couplers
+    medians = {}
+    for key, (listed, total) in figures.items():
+        own = [value for value in listed if value is not None]
+        common: Any = getattr(hardware.noise, key, None)
+        # Once the common figure is in the majority, more copies of it cannot move the median.
+        others = [common] * min(total - len(own), len(own) + 1)
+        if own and None not in others:
+            medians[key] = median(own + others)
+    return medians
+
+
+def _unusable_couplers(hardware: Hardware) -> set[Pair]:
+    """Couplers that are dead, or that end at a dead qubit."""
+    topology = hardware.topology
+    suspects = [*hardware.dead_couplers, *topology.irregular_couplers()]
+    suspects += [(site, other) for site in hardware.dead_qubits for other in _around(site)]
+    built = (ordered(*pair) for pair in suspects if all(map(topology.exists, pair)))
+    return {pair for pair in built if topology.is_coupler(pair) and not topology.link(*pair)}
 
 
 def _count(hardware: Hardware) -> tuple[int, int, int]:

@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
+from hardware_models.description import Description
 from hardware_models.values import Pair, Site, is_data_site, ordered
-
-if TYPE_CHECKING:
-    from hardware_models.hardware import Hardware
 
 LinkKind = Literal["coupler", "resonator"]
 
@@ -20,7 +18,7 @@ def _pair_set(pairs: Iterable[Pair]) -> set[Pair]:
 class Topology:
     """A description's lists, as sets that are quick to ask."""
 
-    def __init__(self, hardware: Hardware) -> None:
+    def __init__(self, hardware: Description) -> None:
         self._grid = hardware.grid
         self._right, self._bottom = 2 * hardware.grid.width, 2 * hardware.grid.height
         self._indices = {q.site: q.index for q in hardware.qubit_overrides if q.index is not None}

@@ -8,8 +8,9 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-Site = tuple[int, int]
-"""(x, y), y downward. Data qubits have odd coordinates and ancillas even ones."""
+# Unlike a bare tuple[int, int], an annotated one takes a docstring for help() to show.
+Site = Annotated[tuple[int, int], "site"]
+Site.__doc__ = "A tuple (x, y), y downward. Data qubits have odd coordinates, ancillas even ones."
 Pair = tuple[Site, Site]
 
 MAX_DURATION_NS = 1e15

@@ -30,7 +30,7 @@ DecouplingFlag = Annotated[
 def prepare_for_device(
     schedule: Schedule, backend: str | None, route: bool, decoupling: bool
 ) -> DeviceCircuit:
-    from surgery_runtime.cloud.resolve import IBM_PREFIX
+    from surgery_runtime.cloud.names import IBM_PREFIX
 
     name = schedule.hardware.name
     if backend is None and not name.startswith(IBM_PREFIX):

@@ -13,7 +13,7 @@ from qiskit_ibm_runtime import QiskitRuntimeService, fake_provider
 
 from hardware_models import InputError
 from hardware_models.files import suggest
-from surgery_runtime.cloud.resolve import backend_name, is_fake
+from surgery_runtime.cloud.names import backend_name, is_fake
 
 
 def find_backend(spec: str) -> BackendV2:

@@ -11,7 +11,7 @@ from hardware_models import InputError
 from schedulers import load_schedule
 from schedulers.schedule.schedule import Schedule
 from surgery_runtime.cloud.job_record import JobFiles, JobRecord
-from surgery_runtime.cloud.resolve import is_fake
+from surgery_runtime.cloud.names import is_fake
 
 
 class FetchedJob(NamedTuple):

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from itertools import combinations
+from statistics import median
 from typing import Any
 
 from qiskit.providers import BackendV2
@@ -11,9 +13,8 @@ from qiskit.transpiler import Target
 
 from hardware_models import Hardware, InputError, Site
 from hardware_models.files import validate
-from hardware_models.summary import known_median
 from surgery_runtime.cloud.lattice import lay_out
-from surgery_runtime.cloud.resolve import IBM_PREFIX
+from surgery_runtime.cloud.names import IBM_PREFIX
 
 Figures = dict[str, Any]
 
@@ -45,10 +46,10 @@ def hardware_from_backend(device: BackendV2 | Target, name: str | None = None) -
         live_qubits, "one_qubit_error", "measure_error", "reset_error", "t1_ns", "t2_ns"
     )
     timing.update(
-        _clock(target), two_qubit_ns=known_median(link["duration_ns"] for link in live_links)
+        _clock(target), two_qubit_ns=_known_median(link["duration_ns"] for link in live_links)
     )
     noise.update(
-        model="calibrated", two_qubit_error=known_median(link["error"] for link in live_links)
+        model="calibrated", two_qubit_error=_known_median(link["error"] for link in live_links)
     )
     ends = {pair: (sites[pair[0]], sites[pair[1]]) for pair in links}
     description = {
@@ -166,8 +167,13 @@ def _touch(a: Site, b: Site) -> bool:
     return abs(a[0] - b[0]) == abs(a[1] - b[1]) == 1
 
 
+def _known_median(values: Iterable[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return median(known) if known else None
+
+
 def _medians(qubits: list[Figures], *keys: str) -> Figures:
-    return {key: known_median(qubit[key] for qubit in qubits) for key in keys}
+    return {key: _known_median(qubit[key] for qubit in qubits) for key in keys}
 
 
 def _known(figures: Figures) -> Figures:

@@ -23,7 +23,7 @@ from hardware_models.files import (
     write_text,
 )
 from hardware_models.values import Model
-from surgery_runtime.cloud.resolve import is_fake
+from surgery_runtime.cloud.names import is_fake
 
 FORMAT_VERSION = 1
 _MAX_RECORD_BYTES = 2**20

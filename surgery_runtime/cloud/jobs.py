@@ -18,7 +18,7 @@ from surgery_runtime.cloud.backends import connected, service_errors, without_to
 from surgery_runtime.cloud.device_circuit import DeviceCircuit
 from surgery_runtime.cloud.importer import configured, hardware_from_backend
 from surgery_runtime.cloud.job_record import JobFiles, JobRecord, JobUnfinished
-from surgery_runtime.cloud.resolve import is_fake
+from surgery_runtime.cloud.names import is_fake
 from surgery_runtime.cloud.target_check import check_limits
 from surgery_runtime.export.qiskit_circuit import REGISTER
 

@@ -1,8 +1,13 @@
+import inspect
+import pydoc
+from statistics import median
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
+import hardware_models
 from hardware_models import (
     BiasedNoise,
     CalibratedNoise,
@@ -142,6 +147,51 @@ def test_summary_counts_agree_with_enumeration(hardware):
     summary = summarise(hardware)
     assert summary["qubits"] == len(list(hardware.sites()))
     assert summary["couplers"] == len(set(hardware.coupler_pairs()))
+
+
+@given(chips(), st.randoms(use_true_random=False), st.floats(0, 1))
+def test_median_calibration_is_over_everything_that_works(hardware, random, share):
+    def some(key, places, figure):
+        chosen = (place for place in places if random.random() < share)
+        return [{key: place, figure: random.randrange(1, 1000) / 1000} for place in chosen]
+
+    hardware = hardware.model_copy(
+        update={
+            "noise": CalibratedNoise(measure_error=0.01, two_qubit_error=0.002),
+            "qubit_overrides": some("site", hardware.sites(), "measure_error"),
+            "coupler_overrides": some("ends", hardware.coupler_pairs(), "error"),
+        }
+    )
+    medians = summarise(hardware).get("median_calibration", {})
+    qubits = [[site] for site in hardware.sites() if hardware.is_usable(site)]
+    couplers = [pair for pair in hardware.coupler_pairs() if hardware.link(*pair)]
+    for key, gate, places in (("measure_error", "M", qubits), ("two_qubit_error", "CZ", couplers)):
+        if places:
+            expected = median(hardware.error_rate(gate, sites) for sites in places)
+            assert medians.get(key, getattr(hardware.noise, key)) == expected
+
+
+def test_one_bad_qubit_is_not_the_median():
+    bad = {"grid": "2000x2000", "qubit_overrides": [{"site": D, "t1_ns": 45}]}
+    calibrated = chip(**bad, noise=CalibratedNoise(t1_ns=100))
+    assert summarise(calibrated)["median_calibration"] == {"t1_ns": 100}
+    assert "median_calibration" not in summarise(chip(**bad))
+
+
+@pytest.mark.parametrize("name", hardware_models.__all__)
+def test_help_explains_every_field_and_argument(name):
+    public = getattr(hardware_models, name)
+    text = pydoc.render_doc(public, renderer=pydoc.plaintext)
+    assert vars(public).get("__doc__", public.__doc__).splitlines()[0] in text
+    assert "__doc__" in vars(public) or inspect.isfunction(public)
+    arguments = inspect.signature(public).parameters if inspect.isfunction(public) else ()
+    keys = getattr(public, "model_fields", arguments)
+    assert [key for key in keys if f"  {key}: " not in public.__doc__] == []
+
+
+def test_the_aliases_are_still_types():
+    assert isinstance(BiasedNoise(), hardware_models.Noise)
+    assert hardware_models.Site([1, 3]) == (1, 3)
 
 
 @given(hardware=chips(), suffix=st.sampled_from(["yaml", "json"]))
