@@ -11,7 +11,7 @@ from qiskit_ibm_runtime.fake_provider import FakeMiami
 
 from schedulers import build_schedule
 from surgery_runtime.cloud.importer import hardware_from_backend
-from surgery_runtime.cloud.target_check import check_circuit
+from surgery_runtime.cloud.target_check import check_circuit, check_timing
 from surgery_runtime.export.qiskit_circuit import to_qiskit, write_qasm3, write_qpy
 
 PROGRAM = """
@@ -31,6 +31,7 @@ for patch in schedule.patches:
 
 circuit = to_qiskit(schedule, decoupling=True)
 check_circuit(circuit, backend)
+check_timing(schedule, backend, decoupling=True)
 print(f"{schedule.duration_ns / 1000:.1f} us, {dict(circuit.count_ops())}")
 
 with tempfile.TemporaryDirectory() as scratch:

@@ -21,6 +21,9 @@ class Description(Model):
     two_qubit_gates: Annotated[tuple[Literal["CX", "CZ"], ...], Field(min_length=1)] = ("CX", "CZ")
     has_reset: bool = True
     native_x_basis: bool = True
+    measure_instruction: Annotated[str, Field(pattern=r"^measure(_[0-9a-z_]{1,30})?$")] | None = (
+        None
+    )
     interchangeable_roles: bool = False
     timing: Timing = Timing()
     noise: NoiseField = BiasedNoise()

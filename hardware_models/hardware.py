@@ -34,6 +34,8 @@ class Hardware(Drawable, Description):
         two_qubit_gates: "CX", "CZ" or both.
         has_reset: If false, a qubit is reused in the state that it was measured in.
         native_x_basis: Whether RX and MX are native. Otherwise H gates surround R and M.
+        measure_instruction: What a Qiskit export calls a measurement, if the durations and
+            errors here are not those of `measure`: IBM's "measure_2", for one.
         interchangeable_roles: Whether data qubits and ancillas are alike, so that a placement
             may swap them.
         timing: A `Timing`, for every qubit and link without durations of its own.

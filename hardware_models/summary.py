@@ -25,6 +25,7 @@ def summarise(hardware: Hardware) -> dict[str, Any]:
         "two_qubit_gates": list(hardware.two_qubit_gates),
         "has_reset": hardware.has_reset,
         "native_x_basis": hardware.native_x_basis,
+        **hardware.model_dump(include={"measure_instruction"}, exclude_none=True),
         "timing": hardware.timing.model_dump(exclude_none=True),
         "noise": hardware.noise.model_dump(mode="json", exclude_none=True),
     }

@@ -55,7 +55,8 @@ def _not_boolean(value: Any) -> Any:
     return value
 
 
-def _parse_duration(value: Any) -> Any:
+def parse_duration(value: Any) -> Any:
+    """Text such as "0.5 us" becomes nanoseconds."""
     if isinstance(value, str):
         number, unit = _split_quantity(value)
         if unit not in _NS_PER_UNIT:
@@ -91,7 +92,7 @@ def _number_or_text(description: str) -> Any:
 Duration = Annotated[
     float,
     Field(gt=0, le=MAX_DURATION_NS),
-    BeforeValidator(_parse_duration),
+    BeforeValidator(parse_duration),
     _number_or_text("Nanoseconds, or a number with a unit: ps, ns, us, ms or s."),
 ]
 Probability = Annotated[

@@ -16,7 +16,11 @@ if TYPE_CHECKING:
 ScheduleArgument = Annotated[str, typer.Argument(metavar="SCHEDULE", help="A schedule file.")]
 BackendOption = Annotated[
     str | None,
-    typer.Option("--backend", help="An IBM backend, if not the one that the schedule is for."),
+    typer.Option(
+        "--backend",
+        help="An IBM backend, if not the one that the schedule is for. "
+        "NAME+measure_2 measures with the device's mid-circuit instruction.",
+    ),
 ]
 RouteFlag = Annotated[
     bool,
@@ -30,7 +34,7 @@ DecouplingFlag = Annotated[
 def prepare_for_device(
     schedule: Schedule, backend: str | None, route: bool, decoupling: bool
 ) -> DeviceCircuit:
-    from surgery_runtime.cloud.names import IBM_PREFIX
+    from surgery_runtime.cloud.names import IBM_PREFIX, named_measurement
 
     name = schedule.hardware.name
     if backend is None and not name.startswith(IBM_PREFIX):
@@ -41,8 +45,9 @@ def prepare_for_device(
     from surgery_runtime.cloud.backends import find_backend
     from surgery_runtime.cloud.device_circuit import device_circuit
 
+    measure = None if backend is None else named_measurement(backend)
     prepared = device_circuit(
-        schedule, find_backend(backend or name), route=route, decoupling=decoupling
+        schedule, find_backend(backend or name), route=route, decoupling=decoupling, measure=measure
     )
     if route:
         warn(prepared.routing_warning())

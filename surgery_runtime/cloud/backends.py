@@ -57,12 +57,15 @@ def connected() -> Iterator[QiskitRuntimeService]:
 
 
 @contextmanager
-def service_errors(service: QiskitRuntimeService | None) -> Iterator[None]:
+def service_errors(service: QiskitRuntimeService | None, advice: str = "") -> Iterator[None]:
     try:
         yield
     except (QiskitError, OSError) as error:
-        reason = without_token(getattr(error, "message", str(error)), service)
-        raise InputError(f"IBM Quantum: {reason}") from None
+        raise InputError(f"IBM Quantum: {reason_of(error, service)}\n{advice}".strip()) from None
+
+
+def reason_of(error: Exception, service: QiskitRuntimeService | None) -> str:
+    return without_token(str(getattr(error, "message", error)), service)
 
 
 def without_token(text: str, service: QiskitRuntimeService | None) -> str:

@@ -9,8 +9,9 @@ from qiskit.providers import BackendV2
 
 from schedulers.schedule.round import TWO_QUBIT_GATES
 from schedulers.schedule.schedule import Schedule
+from surgery_runtime.cloud.importer import checked_measurement
 from surgery_runtime.cloud.routing import routed_circuit
-from surgery_runtime.cloud.target_check import check_circuit, count_two_qubit_gates
+from surgery_runtime.cloud.target_check import check_circuit, check_timing, count_two_qubit_gates
 from surgery_runtime.export.qiskit_circuit import to_qiskit
 
 
@@ -20,6 +21,7 @@ class DeviceCircuit(NamedTuple):
     schedule: Schedule
     routed: bool
     decoupling: bool
+    measure: str = "measure"
 
     @property
     def gate_overhead(self) -> float:
@@ -49,17 +51,35 @@ class DeviceCircuit(NamedTuple):
             "two_qubit_gates": count_two_qubit_gates(self.circuit),
             **({"gate_overhead": self.gate_overhead} if self.routed else {}),
             "measurements": self.circuit.num_clbits,
+            "measure_instruction": self.measure,
             "circuit_duration_ns": self.duration_ns,
         }
 
 
 def device_circuit(
-    schedule: Schedule, backend: BackendV2, *, route: bool = False, decoupling: bool = False
+    schedule: Schedule,
+    backend: BackendV2,
+    *,
+    route: bool = False,
+    decoupling: bool = False,
+    measure: str | None = None,
 ) -> DeviceCircuit:
-    """The schedule as it stands, or transpiled if `route`; either way legal on `backend`."""
+    """The schedule as a circuit that is legal on `backend`, or an `InputError` that says why not.
+
+    Args:
+        schedule: What is to run.
+        backend: Where it is to run.
+        route: Transpile it with SWAPs. Otherwise the backend must keep the schedule's times.
+        decoupling: Put two X pulses into long waits.
+        measure: The measurement instruction, in place of that of the schedule's hardware.
+    """
+    wanted = schedule.hardware.measure_instruction if measure is None else measure
+    measure = checked_measurement(backend.target, wanted, backend.name)
     if route:
-        circuit = routed_circuit(schedule, backend, decoupling)
+        circuit = routed_circuit(schedule, backend, decoupling, measure)
     else:
-        circuit = to_qiskit(schedule, decoupling=decoupling)
+        circuit = to_qiskit(schedule, decoupling=decoupling, measure=measure)
     check_circuit(circuit, backend)
-    return DeviceCircuit(circuit, backend, schedule, route, decoupling)
+    if not route:
+        check_timing(schedule, backend, measure, decoupling)
+    return DeviceCircuit(circuit, backend, schedule, route, decoupling, measure)

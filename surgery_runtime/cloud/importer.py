@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable
 from itertools import combinations
 from statistics import median
@@ -14,20 +15,31 @@ from qiskit.transpiler import Target
 from hardware_models import Hardware, InputError, Site
 from hardware_models.files import validate
 from surgery_runtime.cloud.lattice import lay_out
-from surgery_runtime.cloud.names import IBM_PREFIX
+from surgery_runtime.cloud.names import device_spec
 
 Figures = dict[str, Any]
 
 MAX_ALL_TO_ALL_QUBITS = 1000
 _DIRECTIVES = ("barrier", "delay", "measure", "reset", "swap")
+_MEASUREMENT = re.compile(r"measure(?!_reset)(_\w+)?")
 _PREFERRED_GATES = ("cz", "cx", "ecr", "sx", "x")
 
 
-def hardware_from_backend(device: BackendV2 | Target, name: str | None = None) -> Hardware:
-    """The device's lattice, gates, timing, calibration and dead elements, under its own numbers."""
+def hardware_from_backend(
+    device: BackendV2 | Target, name: str | None = None, *, measure: str | None = None
+) -> Hardware:
+    """The device's lattice, gates, timing, calibration and dead elements, under its own numbers.
+
+    Args:
+        device: A Qiskit backend, or its Target.
+        name: The description's name; by default `ibm:` and the backend's.
+        measure: Another measurement instruction of the device, such as "measure_2". Its duration
+            and error are imported, and circuits exported for this description use it.
+    """
     is_target = isinstance(device, Target)
     target = device if is_target else device.target
-    name = name or ("target" if is_target else IBM_PREFIX + device.name)
+    measure = checked_measurement(target, measure, "the target" if is_target else device.name)
+    name = name or ("target" if is_target else device_spec(device.name, measure))
     if not target.num_qubits:
         raise InputError(f"{name} does not say how many qubits it has")
     entangler = _main_gate(target, 2)
@@ -36,7 +48,7 @@ def hardware_from_backend(device: BackendV2 | Target, name: str | None = None) -
     if entangler is None or None in target[entangler]:
         links = {(a, b): link for (a, b), link in links.items() if _touch(sites[a], sites[b])}
     pulse = _main_gate(target, 1)
-    qubits = [_qubit(target, pulse, index) for index in range(target.num_qubits)]
+    qubits = [_qubit(target, pulse, measure, index) for index in range(target.num_qubits)]
     dead_qubits = [site for site, qubit in zip(sites, qubits, strict=True) if qubit is None]
     live_qubits = [qubit for qubit in qubits if qubit is not None]
     live_links = [link for link in links.values() if link is not None]
@@ -46,7 +58,7 @@ def hardware_from_backend(device: BackendV2 | Target, name: str | None = None) -
         live_qubits, "one_qubit_error", "measure_error", "reset_error", "t1_ns", "t2_ns"
     )
     timing.update(
-        _clock(target), two_qubit_ns=_known_median(link["duration_ns"] for link in live_links)
+        clock_of(target), two_qubit_ns=_known_median(link["duration_ns"] for link in live_links)
     )
     noise.update(
         model="calibrated", two_qubit_error=_known_median(link["error"] for link in live_links)
@@ -61,6 +73,7 @@ def hardware_from_backend(device: BackendV2 | Target, name: str | None = None) -
         "two_qubit_gates": ["CZ" if entangler == "cz" else "CX"],
         "has_reset": "reset" in target,
         "native_x_basis": False,
+        "measure_instruction": None if measure == "measure" else measure,
         "interchangeable_roles": True,
         "timing": _known(timing),
         "noise": _known(noise),
@@ -76,6 +89,22 @@ def hardware_from_backend(device: BackendV2 | Target, name: str | None = None) -
     return validate(Hardware, description, name)
 
 
+def measurements_of(target: Target) -> list[str]:
+    """The instructions that measure a qubit and leave it in the measured state."""
+    return sorted(name for name in target.operation_names if _MEASUREMENT.fullmatch(name))
+
+
+def checked_measurement(target: Target, measure: str | None, device: str) -> str:
+    """`measure`, which the device must have, or by default Qiskit's own measurement."""
+    if measure is None or measure == "measure":
+        return "measure"
+    if measure not in (offered := measurements_of(target)):
+        raise InputError(
+            f"{device} has no measurement called {measure!r}; it has {', '.join(offered) or 'none'}"
+        )
+    return measure
+
+
 def configured(device: BackendV2 | Target, key: str) -> Any:
     """An entry of the configuration that IBM's backends carry beside their Target, or None."""
     return getattr(device.configuration(), key, None) if hasattr(device, "configuration") else None
@@ -83,11 +112,12 @@ def configured(device: BackendV2 | Target, key: str) -> Any:
 
 def is_dead(target: Target, gate: str, qubits: tuple[int, ...]) -> bool:
     """IBM leaves dead elements in the Target, with an error of 1."""
-    error = _reported(target, gate, qubits, "error")
-    return error is not None and error >= (0.5 if gate == "measure" else 1)
+    error = reported(target, gate, qubits, "error")
+    return error is not None and error >= (0.5 if gate.startswith("measure") else 1)
 
 
-def _reported(target: Target, gate: str | None, qubits: tuple[int, ...], figure: str) -> Any:
+def reported(target: Target, gate: str | None, qubits: tuple[int, ...], figure: str) -> Any:
+    """A gate's `duration` in seconds or its `error`, or None if the Target does not say."""
     if gate is None or gate not in target:
         return None
     return getattr(target[gate].get(qubits, target[gate].get(None)), figure, None)
@@ -98,7 +128,7 @@ def _main_gate(target: Target, width: int) -> str | None:
     names = [
         name
         for name in sorted(target.operation_names)
-        if name not in _DIRECTIVES and target.operation_from_name(name).num_qubits == width
+        if not name.startswith(_DIRECTIVES) and target.operation_from_name(name).num_qubits == width
     ]
     preferred = [name for name in _PREFERRED_GATES if name in names]
     return next(iter(preferred + [name for name in names if name not in ("id", "rz")]), None)
@@ -114,37 +144,38 @@ def _links(target: Target, gate: str | None, name: str) -> dict[tuple[int, int],
             raise InputError(f"{name} couples everything to everything: use grid:WxH instead")
         pairs = list(combinations(range(target.num_qubits), 2))
     links: dict[tuple[int, int], Figures | None] = {}
-    for pair in sorted(pairs, key=lambda pair: -(_reported(target, gate, pair, "error") or 0)):
+    for pair in sorted(pairs, key=lambda pair: -(reported(target, gate, pair, "error") or 0)):
         figures = {
-            "duration_ns": _nanoseconds(_reported(target, gate, pair, "duration")),
-            "error": _pauli_error(_reported(target, gate, pair, "error"), dimension=4),
+            "duration_ns": _nanoseconds(reported(target, gate, pair, "duration")),
+            "error": _pauli_error(reported(target, gate, pair, "error"), dimension=4),
         }
         links[min(pair), max(pair)] = None if is_dead(target, gate, pair) else figures
     return dict(sorted(links.items()))
 
 
-def _qubit(target: Target, pulse: str | None, index: int) -> Figures | None:
+def _qubit(target: Target, pulse: str | None, measure: str, index: int) -> Figures | None:
     """The qubit's figures, or None if it is dead."""
-    for gate in (pulse, "measure"):
+    for gate in (pulse, measure):
         if gate is not None and gate in target:
             supported = target.instruction_supported(gate, (index,))
             if not supported or is_dead(target, gate, (index,)):
                 return None
     figures = {}
-    for kind, gate in (("one_qubit", pulse), ("measure", "measure"), ("reset", "reset")):
-        figures[f"{kind}_ns"] = _nanoseconds(_reported(target, gate, (index,), "duration"))
-        figures[f"{kind}_error"] = _reported(target, gate, (index,), "error")
+    for kind, gate in (("one_qubit", pulse), ("measure", measure), ("reset", "reset")):
+        figures[f"{kind}_ns"] = _nanoseconds(reported(target, gate, (index,), "duration"))
+        figures[f"{kind}_error"] = reported(target, gate, (index,), "error")
     figures["one_qubit_error"] = _pauli_error(figures["one_qubit_error"], dimension=2)
     if "reset" in target and figures["reset_error"] is None:
         # IBM gives no figure; its reset is a measurement and a conditional flip.
-        figures["reset_error"] = figures["measure_error"]
+        figures["reset_error"] = reported(target, "measure", (index,), "error")
     properties = target.qubit_properties[index] if target.qubit_properties else None
     for time in ("t1", "t2"):
         figures[f"{time}_ns"] = _nanoseconds(getattr(properties, time, None))
     return figures
 
 
-def _clock(target: Target) -> Figures:
+def clock_of(target: Target) -> Figures:
+    """The fields of `Timing` that describe the controller."""
     if not target.dt:
         return {}
     dt_ns = float(f"{target.dt * 1e9:.15g}")

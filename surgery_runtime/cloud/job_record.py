@@ -25,14 +25,15 @@ from hardware_models.files import (
 from hardware_models.values import Model
 from surgery_runtime.cloud.names import is_fake
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_NEW_IN_VERSION_2 = {"measure_instruction", "rep_delay_seconds"}
 _MAX_RECORD_BYTES = 2**20
 
 
 class JobRecord(Model):
     """Enough to find a job again. It holds nothing of the account."""
 
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 2
     backend: str
     tag: str
     """Given to the service with the job, which finds it even if `job_id` was never written."""
@@ -42,7 +43,11 @@ class JobRecord(Model):
     measurements: Annotated[int, Field(ge=1)]
     routed: bool = False
     decoupling: bool = False
+    measure_instruction: str = "measure"
+    rep_delay_seconds: Annotated[float, Field(ge=0)] | None = None
+    """The pause between shots that was asked for; None for the device's default."""
     schedule_sha256: str
+    """Of the text of the schedule's copy, which is never written again."""
     bits_sha256: str | None = None
     """Set once the raw bits are on disk."""
 
@@ -91,7 +96,9 @@ class JobFiles:
         return validate(JobRecord, data, source)
 
     def write_record(self, record: JobRecord) -> None:
-        write_text(self.record, record.model_dump_json(indent=2) + "\n")
+        """A record keeps its version, so the release that submitted a job can still fetch it."""
+        later_keys = _NEW_IN_VERSION_2 if record.version == 1 else None
+        write_text(self.record, record.model_dump_json(indent=2, exclude=later_keys) + "\n")
 
     def may_be_replaced(self) -> bool:
         """True unless some file stands here that is not the record of a simulated job."""

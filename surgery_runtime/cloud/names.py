@@ -8,11 +8,22 @@ IBM_PREFIX = "ibm:"
 
 
 def backend_name(spec: str) -> str:
-    """IBM's own spelling of `NAME` or `ibm:NAME`; FakeMiami is fake_miami."""
-    name = spec.strip().lower().removeprefix(IBM_PREFIX).strip()
+    """IBM's own spelling of `NAME`, `ibm:NAME` or `ibm:NAME+measure_2`; FakeMiami is fake_miami."""
+    name = spec.partition("+")[0].strip().lower().removeprefix(IBM_PREFIX).strip()
     if not name:
         raise InputError("name a backend after 'ibm:', as in ibm:fake_miami")
     return "fake_" + name.removeprefix("fake").lstrip("_") if is_fake(name) else name
+
+
+def named_measurement(spec: str) -> str | None:
+    """The instruction after the + of `ibm:NAME+measure_2`, if there is one."""
+    _, plus, instruction = spec.partition("+")
+    return instruction.strip().lower() if plus else None
+
+
+def device_spec(backend: str, measure: str) -> str:
+    """What `--hardware` takes for this backend and measurement instruction."""
+    return IBM_PREFIX + backend + ("" if measure == "measure" else f"+{measure}")
 
 
 def is_fake(name: str) -> bool:

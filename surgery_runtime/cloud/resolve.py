@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from hardware_models import Hardware, InputError, load_hardware
 from hardware_models.storage import names_a_file
-from surgery_runtime.cloud.names import IBM_PREFIX
+from surgery_runtime.cloud.names import IBM_PREFIX, named_measurement
 
 
 def describe_hardware(spec: str) -> Hardware:
@@ -14,7 +14,7 @@ def describe_hardware(spec: str) -> Hardware:
     from surgery_runtime.cloud.backends import find_backend
     from surgery_runtime.cloud.importer import hardware_from_backend
 
-    return hardware_from_backend(find_backend(spec))
+    return hardware_from_backend(find_backend(spec), measure=named_measurement(spec))
 
 
 def resolve_hardware(spec: str) -> Hardware:

@@ -26,9 +26,11 @@ _SEED = 0
 _CONTROL_FLOW = ("if_else", "for_loop", "while_loop", "switch_case", "box")
 
 
-def routed_circuit(schedule: Schedule, backend: BackendV2, decoupling: bool) -> QuantumCircuit:
+def routed_circuit(
+    schedule: Schedule, backend: BackendV2, decoupling: bool, measure: str
+) -> QuantumCircuit:
     """The schedule's gates with SWAPs added. Its measurements keep their order and meaning."""
-    circuit = _compact(to_qiskit(schedule, timed=False), schedule.qubits)
+    circuit = _compact(to_qiskit(schedule, timed=False, measure=measure), schedule.qubits)
     if circuit.num_qubits > backend.num_qubits:
         raise InputError(
             f"the schedule uses {circuit.num_qubits} qubits, and {backend.name} has "
@@ -38,7 +40,7 @@ def routed_circuit(schedule: Schedule, backend: BackendV2, decoupling: bool) -> 
         raise InputError(
             f"{backend.name} has no reset: schedule on a hardware file with has_reset: false"
         )
-    target = _live_target(backend.target, hardware_from_backend(backend))
+    target = _live_target(backend.target, hardware_from_backend(backend, measure=measure))
     try:
         manager = generate_preset_pass_manager(1, target=target, seed_transpiler=_SEED)
         routed = manager.run(circuit)

@@ -15,6 +15,7 @@ from qiskit.circuit import (
     QuantumCircuit,
     QuantumRegister,
 )
+from qiskit.circuit.classical import types
 from qiskit.circuit.library import RZGate, get_standard_gate_name_mapping
 
 from hardware_models import InputError
@@ -31,19 +32,21 @@ _ROUNDING_NS = 1e-4
 
 
 def to_qiskit(
-    schedule: Schedule, *, decoupling: bool = False, timed: bool = True
+    schedule: Schedule, *, decoupling: bool = False, timed: bool = True, measure: str | None = None
 ) -> QuantumCircuit:
     """The schedule in rz, sx, x, cz or cx, measure and reset, with a delay for every wait.
 
     `decoupling` puts two X pulses into each long wait of a data qubit. `timed=False` leaves the
-    delays out, for a transpiler that will choose its own times.
+    delays out, for a transpiler that will choose its own times. `measure` names the measurement
+    instruction, in place of the hardware's `measure_instruction`.
     """
     if (operations := schedule.num_operations) > MAX_OPERATIONS:
         raise InputError(
             f"this schedule has {operations:,} operations; a Qiskit circuit spells out every "
             f"round, and takes at most {MAX_OPERATIONS:,}"
         )
-    builder = _Builder(schedule, decoupling, timed)
+    measure = measure or schedule.hardware.measure_instruction or "measure"
+    builder = _Builder(schedule, decoupling, timed, measure)
     start = 0.0
     for step, repeat in schedule.runs:
         round_operations = list(step.round.operations())
@@ -72,24 +75,33 @@ def write_qpy(circuit: QuantumCircuit, file: BinaryIO) -> None:
 
 
 def write_qasm3(circuit: QuantumCircuit, file: BinaryIO) -> None:
-    file.write(qasm3.dumps(circuit).encode())
+    """A measurement such as `measure_2` becomes a call that the device is to define."""
+    calls = {
+        name: qasm3.DefcalInstruction(name, parameters=0, qubits=1, return_type=types.Bool())
+        for name in circuit.count_ops()
+        if name.startswith("measure_")
+    }
+    file.write(qasm3.dumps(circuit, implicit_defcals=calls).encode())
 
 
 @cache
 def _instruction(gate: NativeGate) -> Instruction:
     if gate.name == "rz":
         return RZGate(gate.quarter_turns * math.pi / 2)
+    if gate.name.startswith("measure_"):
+        return Instruction(gate.name, num_qubits=1, num_clbits=1, params=[])
     return get_standard_gate_name_mapping()[gate.name]
 
 
 class _Builder:
     """Appends operations, and follows when each would start if run as soon as possible."""
 
-    def __init__(self, schedule: Schedule, decoupling: bool, timed: bool) -> None:
+    def __init__(self, schedule: Schedule, decoupling: bool, timed: bool, measure: str) -> None:
         hardware = self._hardware = schedule.hardware
         self._timing = hardware.timing
         self._shortest_ns = self._timing.on_clock(self._timing.min_delay_ns or _ROUNDING_NS)
         self._timed = timed
+        self._measure = _instruction(NativeGate(measure))
         numbered = [qubit.index for qubit in hardware.qubit_overrides if qubit.index is not None]
         self._circuit = QuantumCircuit(
             QuantumRegister(max([-1, *schedule.qubits, *numbered]) + 1, "q"),
@@ -111,7 +123,9 @@ class _Builder:
         for qubit in qubits:
             self._wait_until(qubit, round_start_ns + operation.start_ns)
         for native in native_gates(gate):
-            self._append(_instruction(native), qubits)
+            self._append(
+                self._measure if native.name == "measure" else _instruction(native), qubits
+            )
         end = max(self._free_at[qubit] for qubit in qubits)
         end += 0 if is_virtual(gate) else operation.duration_ns
         self._free_at.update(dict.fromkeys(qubits, end))

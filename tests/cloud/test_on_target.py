@@ -130,8 +130,9 @@ def test_the_check_catches_what_ibms_own_check_passes():
         InputError, match=r"is dead; a delay of 1 dt.*no reset; .*no cz on \[0, 119"
     ):
         check_circuit(circuit, miami)
-    with pytest.raises(InputError, match="100,000 shots"):
-        check_limits(circuit, miami, 100_001)
+    check_limits(circuit, miami, 10_000_000)
+    with pytest.raises(InputError, match="10,000,000 shots"):
+        check_limits(circuit, miami, 10_000_001)
 
 
 @pytest.mark.parametrize(("dm", "distance"), [(2, 1), (3, 2), (4, 2), (5, 3)])

@@ -43,6 +43,9 @@ class Service:
     def active_account(self):
         return {"token": TOKEN}
 
+    def instances(self):
+        return [{"crn": "crn:only", "name": "only"}]
+
     def backends(self):
         return [Device(self)]
 
@@ -54,6 +57,7 @@ class Service:
     def _run(self, program_id, options, inputs, **_):
         self.tags += options["job_tags"]
         self.shots = inputs["quantum_program"]["shots"]
+        self.rep_delay = inputs["options"]["rep_delay"]
         if self.after_accepting:
             raise self.after_accepting
         return self.job("job-1")
@@ -61,7 +65,7 @@ class Service:
     def job(self, job_id):
         return RuntimeJobV2(Device(self), self, job_id, "executor", self, result_decoder=self)
 
-    def jobs(self, job_tags, limit):
+    def jobs(self, job_tags, limit, instance):
         return [self.job("job-1")] if job_tags[0] in self.tags else []
 
     def job_get(self, job_id):
@@ -135,6 +139,19 @@ def test_each_unfinished_state(surgery, service, submit, tmp_path, state, code, 
     assert not (tmp_path / "s.job.b8").exists()
 
 
+@pytest.mark.parametrize("typed", [None, "1ms", "1000 µs", "0.001"])
+def test_rep_delay_reaches_the_service_the_estimate_and_the_record(
+    service, submit, tmp_path, typed
+):
+    options = ["--rep-delay", typed] if typed else []
+    report = json.loads(submit("--json", "--shots", 200_000, *options).out)
+    record = json.loads((tmp_path / "s.job.json").read_text())
+    assert service.rep_delay == record["rep_delay_seconds"] == (typed and 0.001)
+    assert (service.shots, record["version"]) == (200_000, 2)
+    shot_seconds = (0.001 if typed else 0.004) + report["circuit_duration_ns"] * 1e-9
+    assert report["estimated_device_seconds"] == pytest.approx(200_000 * shot_seconds)
+
+
 def test_waiting(surgery, service, submit):
     submit()
     service.states = ["Queued", "Running", "Completed"]
@@ -145,6 +162,7 @@ def test_a_job_whose_answer_was_lost_is_found_by_its_tag(surgery, service, submi
     service.after_accepting = IBMRuntimeError(f"timed out with {TOKEN}")
     outcome = submit()
     assert (outcome.code, TOKEN in outcome.err) == (2, False)
+    assert "run `surgery fetch s.job.json` before you submit again" in outcome.err
     tags, service.tags = service.tags, []
     assert "never reached" in surgery("fetch", "s.job.json").err
     service.tags = tags
@@ -169,7 +187,10 @@ def test_a_paid_jobs_files_are_not_overwritten(surgery, service, submit):
     ("options", "code", "message"),
     [
         (["--dry-run"], 0, "estimated device seconds"),
-        (["--shots", 200_000], 2, "100,000 shots"),
+        (["--shots", 10_000_001], 2, "10,000,000 shots"),
+        (["--shots", 3_600_000, "--dry-run"], 0, "warning: this job needs 4.0 hours"),
+        *((["--rep-delay", bad], 2, "from 1 ms to 4 ms") for bad in ("250us", "1", "0", "nan")),
+        (["--rep-delay", "1 min"], 2, "--rep-delay: unknown unit"),
         (["--noiseless"], 2, "for fake backends"),
         (["--backend", "ibm_y"], 2, "it has ibm_x"),
         (["-o", "nowhere/job.json"], 2, "cannot write"),
@@ -191,7 +212,7 @@ def test_a_rejected_account_is_reported_without_its_token(surgery, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("text", "message"), [('{"version": 2}', "version 2 is newer"), ('{"version": 1}', "not a job")]
+    ("text", "message"), [('{"version": 3}', "version 3 is newer"), ('{"version": 1}', "not a job")]
 )
 def test_other_files_are_not_taken_for_records(surgery, tmp_path, text, message):
     (tmp_path / "job.json").write_text(text)
