@@ -16,13 +16,34 @@ from surgery_runtime.export.noise import round_text
 
 EVERY_FAULT = BiasedNoise(p=1e-3, eta=1)
 """Distance counts faults, so any noise in which every fault can happen gives the same."""
+MOSTLY_Z = BiasedNoise(p=1e-3, eta=1e12)
+"""Z faults, and a trace of the others, without which Stim cannot split every Z fault into edges."""
+_TRACE = 1e-9
+"""Under `MOSTLY_Z`, every Z fault is likelier than this, and no other is."""
 
 
 def observable_distances(circuit: stim.Circuit) -> Iterator[int | None]:
-    """One for each observable, in order; None if no fault can flip it."""
+    """One for each observable, in order; None if no faults can flip it unseen."""
+    return _distances(_faults_text(circuit), circuit.num_observables)
+
+
+def z_distances(circuit: stim.Circuit) -> Iterator[int | None]:
+    """The same for Z faults alone, in a circuit whose noise is `MOSTLY_Z`."""
+    text = re.sub(
+        r"(?m)^ *error\((.*)\).*$",
+        lambda fault: fault[0] if float(fault[1]) > _TRACE else "",
+        _faults_text(circuit),
+    )
+    return _distances(text, circuit.num_observables)
+
+
+def _faults_text(circuit: stim.Circuit) -> str:
     model = circuit.detector_error_model(decompose_errors=True, approximate_disjoint_errors=True)
-    text = re.sub(r"(?m)^\s*(detector|logical_observable).*$", "", str(model))
-    for index in range(circuit.num_observables):
+    return re.sub(r"(?m)^\s*(detector|logical_observable).*$", "", str(model))
+
+
+def _distances(text: str, num_observables: int) -> Iterator[int | None]:
+    for index in range(num_observables):
         alone = re.sub(rf" L(?!{index}\b)\d+", "", text)
         # A part that flipped nothing but other observables is now empty.
         alone = re.sub(r"(?m)(?<=[)^]) \^| \^$", "", alone)
@@ -30,8 +51,9 @@ def observable_distances(circuit: stim.Circuit) -> Iterator[int | None]:
             error = stim.DetectorErrorModel(alone).shortest_graphlike_error(
                 ignore_ungraphlike_errors=False
             )
-        except ValueError:
-            if re.search(r" L\d", alone):
+        except ValueError as refusal:
+            # Faults may touch the observable, and yet no set of them go unseen.
+            if "Failed to find any graphlike logical errors" not in str(refusal):
                 raise
             yield None
         else:

@@ -17,7 +17,13 @@ from schedulers.schedule.summary import timelike_distance
 from surgery_runtime.decoding.stream import StreamDecoder
 from surgery_runtime.export.stim_circuit import to_stim
 from surgery_runtime.simulation.experiment import wrong_observables
-from surgery_runtime.verification.distance import EVERY_FAULT, observable_distances, y_state_circuit
+from surgery_runtime.verification.distance import (
+    EVERY_FAULT,
+    MOSTLY_Z,
+    observable_distances,
+    y_state_circuit,
+    z_distances,
+)
 
 _PROBLEMS_SHOWN = 10
 _SHOTS = 64
@@ -26,6 +32,8 @@ _SHOTS = 64
 
 @dataclass(frozen=True)
 class Verdict:
+    """What `verify` found. A distance is the fewest faults that flip something unseen."""
+
     illegal: tuple[str, ...]
     """The first few things that the chip cannot do."""
     nondeterministic: tuple[str, ...]
@@ -34,6 +42,11 @@ class Verdict:
     y_state_distance: int | None
     design_distance: int
     """The least of dx, dz and the timelike distance of the merges."""
+    distances_against_z: tuple[int | None, ...] | None = None
+    """Like `distances`, counting only the faults of the paper's noise at infinite bias."""
+    y_state_distance_against_z: int | None = None
+    design_distance_against_z: int | None = None
+    """The lesser of dz and the timelike distance of the merges."""
 
     @property
     def passed(self) -> bool:
@@ -41,12 +54,15 @@ class Verdict:
 
     @property
     def distance(self) -> int | None:
-        found = (*(self.distances or ()), self.y_state_distance)
-        return min((distance for distance in found if distance is not None), default=None)
+        return _least(*(self.distances or ()), self.y_state_distance)
+
+    @property
+    def distance_against_z(self) -> int | None:
+        return _least(*(self.distances_against_z or ()), self.y_state_distance_against_z)
 
 
 def verify(schedule: Schedule, on_observable: Callable[[], None] = lambda: None) -> Verdict:
-    """Checks a schedule, calling `on_observable` as each distance is found."""
+    """Checks a schedule, calling `on_observable` as each observable's distances are found."""
     options, hardware = schedule.options, schedule.hardware
     illegal = (
         f"round {index} ({round_.kind}): {problem}"
@@ -58,20 +74,32 @@ def verify(schedule: Schedule, on_observable: Callable[[], None] = lambda: None)
     circuit = to_stim(short, noise=EVERY_FAULT)
     nondeterministic = _nondeterminism(short, circuit)
     distances: list[int | None] = []
-    y_state_distance = None
+    against_z: list[int | None] = []
+    y_state_distance = y_state_against_z = None
     if not nondeterministic:
-        for distance in observable_distances(circuit):
+        z_search = z_distances(to_stim(short, noise=MOSTLY_Z))
+        for distance, z_distance in zip(observable_distances(circuit), z_search, strict=True):
             distances.append(distance)
+            against_z.append(z_distance)
             on_observable()
         if y_circuit := y_state_circuit(short):
             [y_state_distance] = observable_distances(y_circuit)
+            [y_state_against_z] = z_distances(y_state_circuit(short, MOSTLY_Z))
+    design_against_z = min(options.dz, timelike_distance(schedule) or options.dz)
     return Verdict(
         tuple(islice(illegal, _PROBLEMS_SHOWN)),
         nondeterministic,
         None if nondeterministic else tuple(distances),
         y_state_distance,
-        min(options.dx, options.dz, timelike_distance(schedule) or options.dx),
+        min(options.dx, design_against_z),
+        None if nondeterministic else tuple(against_z),
+        y_state_against_z,
+        design_against_z,
     )
+
+
+def _least(*distances: int | None) -> int | None:
+    return min((distance for distance in distances if distance is not None), default=None)
 
 
 def _shortened(schedule: Schedule) -> Schedule:

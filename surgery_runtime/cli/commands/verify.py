@@ -14,6 +14,7 @@ def command(
 ) -> None:
     """Check hardware legality, determinism and each observable's circuit distance.
 
+    The distance is given against any fault, and against Z errors alone.
     Exits with 1 if the schedule is illegal or not deterministic.
     """
     from schedulers import load_schedule
@@ -27,25 +28,37 @@ def command(
         "deterministic": not verdict.nondeterministic,
         "distance": verdict.distance,
         "design_distance": verdict.design_distance,
+        "distance_against_z": verdict.distance_against_z,
+        "design_distance_against_z": verdict.design_distance_against_z,
     }
     if verdict.y_state_distance is not None:
         report["y_state_distance"] = verdict.y_state_distance
-    if verdict.distances is None:
+        report["y_state_distance_against_z"] = verdict.y_state_distance_against_z
+    if verdict.distances is None or verdict.distances_against_z is None:
         report["skipped"] = "distance, which needs a deterministic schedule"
     elif not verdict.distances:
         report["skipped"] = "distance of observables: the program has no deterministic parity"
     else:
         report["observables"] = [
-            {"observable": index, "results": observable.results, "distance": distance}
-            for index, (observable, distance) in enumerate(
-                zip(schedule.observables, verdict.distances, strict=True)
-            )
+            {
+                "observable": index,
+                "results": observable.results,
+                "distance": verdict.distances[index],
+                "distance_against_z": verdict.distances_against_z[index],
+            }
+            for index, observable in enumerate(schedule.observables)
         ]
     if not verdict.passed:
         report["problems"] = [{"problem": p} for p in verdict.illegal + verdict.nondeterministic]
     print_report(report, as_json)
-    if verdict.distance is not None and verdict.distance < verdict.design_distance:
-        warn(
-            f"the distance is {verdict.distance}, below the {verdict.design_distance} designed for"
-        )
+    for name, found, design in (
+        ("distance", verdict.distance, verdict.design_distance),
+        (
+            "distance against Z errors",
+            verdict.distance_against_z,
+            verdict.design_distance_against_z,
+        ),
+    ):
+        if found and design and found < design:
+            warn(f"the {name} is {found}, below the {design} designed for")
     raise typer.Exit(0 if verdict.passed else 1)
