@@ -1,18 +1,28 @@
 import json
 import math
+import os
+from pathlib import Path
 
+import psutil
 import pytest
 import sinter
 import stim
 
-from hardware_models import BiasedNoise, InputError
+from hardware_models import BiasedNoise, Hardware, InputError
+from hardware_models.errors import SurgeryWarning
 from schedulers import build_schedule
 from surgery_runtime.analysis.sweeps import Limits, grid, read_results, sweep
+from surgery_runtime.analysis.sweeps.collect import counts_so_far
 from surgery_runtime.analysis.sweeps.results import open_results
+from surgery_runtime.analysis.sweeps.tasks import build_task, merge_to_classify
 from surgery_runtime.export.stim_circuit import to_stim
 
 XX = "R 0 1\nMPP X0*X1\nM 0 1\nOBSERVABLE_INCLUDE(0) rec[-1] rec[-2]\n"
 NEVER = 10**9
+RELEASED = Path(__file__).with_name("sweep-v1.csv")
+"""Written by release 0.1: 4,000 shots of `example:xx` at d=3 and at d=5, and 500 of a memory."""
+RELEASED_XX = "TICK\nTICK\nMPP X0*X1"
+RELEASED_POINTS = grid(distance=[3, 5], p=[6e-3], eta=[10], routing_length=[3])
 
 
 @pytest.fixture
@@ -159,6 +169,65 @@ def test_a_file_that_cannot_be_resumed_is_refused_and_kept(run, path, spoil, mes
     assert outcome.code == 2
     assert message in outcome.err
     assert path.read_text() == spoilt
+
+
+@pytest.mark.parametrize(
+    "content",
+    [None, b"", RELEASED.read_bytes()[:-20], RELEASED.read_text().encode("utf-16")],
+    ids=["new", "empty", "cut", "resaved"],
+)
+def test_no_open_file_is_replaced_since_windows_refuses_that(path, monkeypatch, content):
+    def replace(source, target, replace=os.replace):
+        held = {file.path for file in psutil.Process().open_files()}
+        if held & {os.path.realpath(source), os.path.realpath(target)}:
+            raise PermissionError(13, "Access is denied", target)
+        replace(source, target)
+
+    if content is not None:
+        path.write_bytes(content)
+    before = read_results(path) if content else []
+    monkeypatch.setattr(os, "replace", replace)
+    added = small_sweep(path, 10)
+    assert [row.shots for row in read_results(path)] == [row.shots for row in before + added]
+
+
+def test_a_released_file_opens_whole():
+    rows = read_results(RELEASED)
+    assert [(row.shots, row.errors) for row in rows] == [(4000, 112), (4000, 26), (500, 4)]
+    assert rows == sinter.read_stats_from_csv_files(RELEASED)
+
+
+def task_of(program, point, hardware=None, decoder="pymatching"):
+    """Under a strong id that no stored row has."""
+    circuit = stim.Circuit(program)
+    subject = merge_to_classify(circuit, None) or circuit
+    return build_task(subject, hardware, point, decoder)._replace(strong_id="new")
+
+
+def test_released_shots_of_a_lone_merge_count_under_a_new_strong_id():
+    task, rows = task_of(RELEASED_XX, RELEASED_POINTS[0]), read_results(RELEASED)
+    own = rows[0].with_edits(strong_id="new")
+    with pytest.warns(SurgeryWarning, match="4,000 shots of the same merges"):
+        [total] = counts_so_far([task], [*rows, own]).values()
+    assert (total.shots, total.custom_counts["timelike"]) == (8000, 92)
+    assert not counts_so_far([task._replace(decoder="surgery")], rows)["new"].shots
+
+
+def test_the_released_merge_fails_as_often_as_todays(path):
+    released = read_results(RELEASED)[0]
+    limits = Limits(40_000, NEVER)
+    [now] = sweep(RELEASED_XX, RELEASED_POINTS[:1], path, limits, workers=1, seed=1)
+    assert abs(now.errors / 10 - released.errors) < 3 * math.sqrt(released.errors)
+
+
+def test_shots_that_may_be_of_another_program_or_chip_are_named_and_kept_apart():
+    task = task_of("TICK\nM 0", *grid(p=[6e-3], eta=[1]))
+    with pytest.warns(SurgeryWarning, match="500 shots with these settings but other circuits"):
+        assert not counts_so_far([task], read_results(RELEASED))["new"].shots
+    task = task_of(RELEASED_XX, RELEASED_POINTS[0], Hardware(grid="9x3"))
+    row = read_results(RELEASED)[0].with_edits(json_metadata=task.metadata)
+    with pytest.warns(SurgeryWarning, match="counts apart"):
+        assert not counts_so_far([task], [row])["new"].shots
 
 
 def test_two_sweeps_cannot_share_a_file(path):

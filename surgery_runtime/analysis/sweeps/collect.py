@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterator, Mapping, Sequence
+import json
+import warnings
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
+from typing import Any
 
 import sinter
 
 from hardware_models import InputError
+from hardware_models.errors import SurgeryWarning
 from surgery_runtime.analysis.sweeps.batches import run_batch
 from surgery_runtime.analysis.sweeps.tasks import Task
 from surgery_runtime.analysis.sweeps.workers import Workers
@@ -78,6 +83,56 @@ class _Tally:
         self._batches += 1
         self.under_way += shots
         return shots, int.from_bytes(hashlib.sha256(name.encode()).digest()[:8])
+
+
+def counts_so_far(
+    tasks: Iterable[Task], stored: Iterable[sinter.TaskStats]
+) -> dict[str, sinter.AnonTaskStats]:
+    """What a file's rows give each task to start from, by strong id.
+
+    A strong id changes with the circuit's text, which differs between releases. Rows of another
+    id count only where the settings leave no doubt that the experiment is the same.
+    """
+    by_id = {task.strong_id: task for task in tasks}
+    totals = {key: sinter.AnonTaskStats() for key in by_id}
+    others = defaultdict(list)
+    for row in stored:
+        if row.strong_id in by_id:
+            totals[row.strong_id] += row.to_anon_stats()
+        else:
+            others[_settings(row.decoder, row.json_metadata)].append(row)
+    joined = apart = 0
+    for key, task in by_id.items():
+        for row in others.pop(_settings(task.decoder, task.metadata), ()):
+            if _is_fixed_by_settings(task.metadata):
+                totals[key] += row.to_anon_stats()
+                joined += row.shots
+            else:
+                apart += row.shots
+    for shots, fate in (
+        (joined, "of the same merges under other strong ids, as from another release; they count"),
+        (
+            apart,
+            "with these settings but other circuits, as from another program, chip or release; "
+            "they stay in it, and this sweep counts apart from them",
+        ),
+    ):
+        if shots:
+            warnings.warn(f"the file has {shots:,} shots {fate}", SurgeryWarning, stacklevel=3)
+    return totals
+
+
+def _settings(decoder: str, metadata: Any) -> str:
+    return json.dumps([decoder, metadata], sort_keys=True)
+
+
+def _is_fixed_by_settings(metadata: dict[str, Any]) -> bool:
+    """A lone merge on the default chip. Of other programs and chips, a row has at most a name.
+
+    A release that changes the gates or the noise of such a merge must raise the rows' version.
+    """
+    is_lone_merge = "paulis" in metadata and "Y" not in metadata["paulis"]
+    return is_lone_merge and not metadata.keys() & {"hardware", "pins", "core", "domain_walls"}
 
 
 def collect(

@@ -78,16 +78,26 @@ def open_results(path: FilePath) -> Iterator[ResultsLog]:
         write_text(path, _plain_text([]))
         yield ResultsLog([], sys.stdout.buffer)
         return
-    content = read_bytes(path, MAX_RESULTS_BYTES) if os.path.isfile(path) else b""
-    rows = list(_rows(content, source_name(path))) if content else []
+    with _locked(path):
+        content = read_bytes(path, MAX_RESULTS_BYTES) if os.path.isfile(path) else b""
+        rows = list(_rows(content, source_name(path))) if content else []
+        totals = _totals(rows)
+    # A cut row, or a spreadsheet's encoding, would spoil whatever is appended to it.
+    # The file is closed meanwhile, since Windows does not replace one that is open.
+    if content and not (content.startswith(_plain_text([]).encode()) and content.endswith(b"\n")):
+        write_text(path, _plain_text(rows))
+    with _locked(path) as file:
+        if not os.fstat(file.fileno()).st_size:
+            file.write(_plain_text([]).encode())
+            file.flush()
+        yield ResultsLog(totals, file)
+
+
+@contextmanager
+def _locked(path: FilePath) -> Iterator[BinaryIO]:
     with open(path, "ab") as file:
         _lock(file, path)
-        # A cut row, or a spreadsheet's encoding, would spoil whatever is appended to it.
-        if not (content.startswith(_plain_text([]).encode()) and content.endswith(b"\n")):
-            write_text(path, _plain_text(rows))
-    with open(path, "ab") as file:
-        _lock(file, path)
-        yield ResultsLog(_totals(rows), file)
+        yield file
 
 
 def _lock(file: BinaryIO, path: FilePath) -> None:
