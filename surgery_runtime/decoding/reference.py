@@ -1,4 +1,4 @@
-"""The plain windowed decoder, against which the compiled engine is checked.
+"""The plain windowed decoder, against which the compiled engine is checked, and its stand-in.
 
 It matches a window with PyMatching, commits the edges that start in the older half, and moves on.
 """
@@ -16,7 +16,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from hardware_models.errors import InputError
 from schedulers.schedule.parities import Parities
+from surgery_runtime.decoding.arguments import as_bits, check_extension, check_settings
 from surgery_runtime.decoding.graph.layer import BOUNDARY, Checkpoint, Layer, LayerRun
+from surgery_runtime.decoding.guard import Guarded, exclusive, restarting
 from surgery_runtime.decoding.window import Window
 
 _CACHED_WINDOWS = 256
@@ -30,7 +32,7 @@ class _Round:
     raw: int
 
 
-class ReferenceEngine:
+class ReferenceEngine(Guarded):
     """Has the interface of `engine.Engine`, and always works on one thread."""
 
     def __init__(
@@ -42,6 +44,8 @@ class ReferenceEngine:
         keep_plan: bool = True,
         threads: int = 1,
     ) -> None:
+        check_settings(num_registers, lookahead, threads)
+        super().__init__()
         self._words = -(-num_registers // 64)
         self._lookahead = lookahead
         self._keep_plan = keep_plan
@@ -52,12 +56,14 @@ class ReferenceEngine:
         self._rounds_held = 0
         self.reset()
 
+    @restarting
     def reset(self) -> None:
         self._closed = self._closed and self._keep_plan
         self._upcoming = deque(self._plan)
         self._unread = np.empty(0, bool)
         self._history = np.empty(0, bool)
         self._detections: bool | None = None
+        self._finished = False
         self._open: list[_Round] = []
         self._committed: deque[_Round] = deque()
         self._num_committed = 0
@@ -65,7 +71,9 @@ class ReferenceEngine:
         self._sum = Checkpoint(0, 0)
         self.unexplained = 0
 
+    @exclusive
     def extend(self, runs: Sequence[LayerRun], *, last: bool = False) -> Sequence[Checkpoint]:
+        check_extension(runs, self._closed)
         for layer in {run.layer for run in runs}:
             for parities in (layer.detectors, layer.outputs):
                 self._records_kept = max(self._records_kept, -int(parities.records.min(initial=0)))
@@ -75,29 +83,39 @@ class ReferenceEngine:
         self._closed = last
         return self._advance() if len(self._unread) or self._detections is not None else ()
 
+    @exclusive
     def push(self, bits: ArrayLike) -> Sequence[Checkpoint]:
         return self._take(bits, detections=False)
 
+    @exclusive
     def push_detections(self, events: ArrayLike) -> Sequence[Checkpoint]:
         return self._take(events, detections=True)
 
+    @exclusive
     def finish(self) -> Sequence[Checkpoint]:
+        self._refuse_if_finished()
         if missing := self._missing():
             raise InputError(
                 f"the shot is {abs(missing)} bits too {'short' if missing > 0 else 'long'}"
             )
         done = [*self._advance(), *self._flush()]
+        self._finished = True
         return [*done, self._sum]
 
     def decode_batch(
-        self, shots: NDArray[np.bool_], *, detections: bool = False
+        self, shots: ArrayLike, *, detections: bool = False
     ) -> tuple[NDArray[np.uint64], NDArray[np.uint64]]:
-        worker, packed, self.unexplained = copy.copy(self), bytearray(), 0
+        if not (self._closed and self._keep_plan):
+            raise InputError("only a plan that is closed and kept can decode a batch")
+        shots = as_bits(shots, 2)
+        worker, packed, unexplained = copy.copy(self), bytearray(), 0
+        Guarded.__init__(worker)
         for shot in shots:
             worker.reset()
             for checkpoint in (*worker._take(shot, detections), *worker.finish()):
                 packed += b"".join(part.to_bytes(8 * self._words, "little") for part in checkpoint)
-            self.unexplained += worker.unexplained
+            unexplained += worker.unexplained
+        self.unexplained = unexplained
         count = sum(run.checkpoint for run in self._plan) + 1
         both = np.frombuffer(packed, "<u8").reshape(len(shots), count, 2, self._words)
         return both[:, :, 0], both[:, :, 1]
@@ -108,16 +126,19 @@ class ReferenceEngine:
     def _missing(self) -> int:
         return sum(run.repeat * self._size(run.layer) for run in self._upcoming) - len(self._unread)
 
+    def _refuse_if_finished(self) -> None:
+        if self._finished:
+            raise InputError("the shot is finished: call reset() before the next one")
+
     def _take(self, given: ArrayLike, detections: bool) -> Sequence[Checkpoint]:
-        bits = np.asarray(given)
-        if bits.ndim != 1 or (bits.dtype != bool and not np.isin(bits, (0, 1)).all()):
-            raise InputError("expected a one-dimensional array of 0s and 1s")
+        bits = as_bits(given, 1)
+        self._refuse_if_finished()
         if self._detections not in (None, detections):
             raise InputError("one shot cannot mix measurements and detection events")
         self._detections = detections
         if self._closed and len(bits) > (missing := self._missing()):
             raise InputError(f"got {len(bits)} bits, but the shot has only {missing} left")
-        self._unread = np.concatenate((self._unread, bits.astype(bool)))
+        self._unread = np.concatenate((self._unread, bits != 0))
         return self._advance()
 
     def _advance(self) -> list[Checkpoint]:

@@ -100,9 +100,3 @@ def test_a_late_layer_cannot_refer_to_records_that_are_gone():
         engine.extend(reading(-2_900_000))
     engine.extend(reading(-1_000_000))
     assert engine.finish() == [(1, 0)]
-
-
-def test_a_disabled_compiler_is_named(monkeypatch):
-    monkeypatch.setattr("numba.config.DISABLE_JIT", 1)
-    with pytest.raises(InputError, match="NUMBA_DISABLE_JIT"):
-        Engine(1, lookahead=1)

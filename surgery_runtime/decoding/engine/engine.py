@@ -4,41 +4,47 @@ from __future__ import annotations
 
 import threading
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from typing import NoReturn
 
 import numpy as np
 from numpy import ndarray
 from numpy.typing import ArrayLike, NDArray
 
 from hardware_models.errors import InputError
+from surgery_runtime.decoding.arguments import as_bits, check_extension, check_settings
 from surgery_runtime.decoding.engine.kernel.stream import (
     BEYOND_PLAN,
-    BUSY,
     DETECTIONS,
     FINISH,
     FINISHED,
     INCOMPLETE,
     MEASUREMENTS,
     RESET,
+    STRIDED,
     WRONG_MODE,
 )
 from surgery_runtime.decoding.engine.lane import NO_BITS, Lane
 from surgery_runtime.decoding.engine.parallel import count_shares, decode_shots, push_in_parallel
 from surgery_runtime.decoding.engine.plan import Plan
 from surgery_runtime.decoding.graph.layer import Checkpoint, LayerRun
+from surgery_runtime.decoding.guard import Guarded, exclusive, restarting
 
 _BOOL = np.dtype(np.bool_)
-_IN_USE = "another thread is pushing to this decoder"
+_LONGEST_LOOKAHEAD = 2**40
+"""More than any window can hold, yet too little to overflow the kernel's sums."""
 _UNITS = {MEASUREMENTS: "measurements", DETECTIONS: "detection events"}
 
 
-class Engine:
+class Engine(Guarded):
     """Decodes a plan of layers by exact matching in sliding windows.
 
     A layer's correction is committed once `lookahead` later layers have been seen. Results depend
     neither on how the bits are cut into pushes nor on `threads`. Without `keep_plan`, runs are
-    forgotten once decoded, so a plan can be extended for ever. A shot belongs to one thread at a
-    time; batches from several threads take turns.
+    forgotten once decoded, so a plan can be extended for ever. A shot takes one call at a time and
+    refuses others meanwhile; batches from several threads take turns.
     """
 
     def __init__(
@@ -50,19 +56,21 @@ class Engine:
         keep_plan: bool = True,
         threads: int = 1,
     ) -> None:
-        if threads < 1:
-            raise InputError(f"threads must be at least 1, not {threads}")
-        if lookahead < 0:
-            raise InputError(f"lookahead must be at least 0, not {lookahead}")
-        self._plan = Plan(int(num_registers), int(lookahead), bool(correlated))
+        check_settings(num_registers, lookahead, threads)
+        super().__init__()
+        lookahead = int(min(lookahead, _LONGEST_LOOKAHEAD))
+        self._new_plan = partial(Plan, int(num_registers), lookahead, bool(correlated))
         self._keep_plan = keep_plan
         self._threads = threads
-        self._lane = Lane(self._plan)
-        self._spare_lanes: list[Lane] = []
+        self._kept_runs: list[LayerRun] = []
         self._spare_lanes_lock = threading.Lock()
-        self._call, self._address = self._lane.call, self._lane.address
         self._early_bits: deque[NDArray[np.bool_]] = deque()
+        """Bits that were pushed before the plan had their layers."""
+        self._use_plan(self._new_plan())
         self.reset()
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("a compiled decoder cannot be copied or pickled: clone it or make another")
 
     @property
     def unexplained(self) -> int:
@@ -70,16 +78,16 @@ class Engine:
         in_batch = self._unexplained_in_batch
         return self._lane.progress.unexplained if in_batch is None else in_batch
 
+    @exclusive
     def extend(self, runs: Sequence[LayerRun], *, last: bool = False) -> Sequence[Checkpoint]:
         """Appends to the plan, and decodes the bits that were waiting for these layers."""
         plan, lane = self._plan, self._lane
-        if lane.stream.busy:
-            raise InputError(_IN_USE)
-        if plan.closed:
-            raise InputError("the plan is closed and cannot be extended")
+        check_extension(runs, plan.closed)
         if not (runs or last):
             return ()
         moved = plan.extend(runs, lane.oldest_record())
+        if self._keep_plan:
+            self._kept_runs += runs
         if moved:
             lane.slots["stencil"] = [moved.get(old, 0) for old in lane.slots["stencil"].tolist()]
         plan.closed = last
@@ -104,30 +112,39 @@ class Engine:
 
     def push(self, bits: ArrayLike) -> Sequence[Checkpoint]:
         """Takes the next measurements, and returns the checkpoints that became final."""
-        if (
-            type(bits) is ndarray
-            and bits.dtype is _BOOL
-            and bits.strides == (1,)
-            and self._threads == 1
-        ):
-            status = self._call(self._address, MEASUREMENTS, bits)
-            return self._collect(status, MEASUREMENTS, bits) if status else ()
-        return self._push(MEASUREMENTS, _as_bits(bits, 1))
+        # This is `exclusive` written out, since one more call would slow a short push by a third.
+        try:
+            del self._idle
+        except AttributeError:
+            raise self._refusal() from None
+        try:
+            if type(bits) is ndarray and bits.dtype is _BOOL and bits.ndim == self._threads == 1:
+                status = self._call(self._address, MEASUREMENTS, bits)
+                found = self._collect(status, MEASUREMENTS, bits) if status else ()
+            else:
+                found = self._push(MEASUREMENTS, as_bits(bits, 1))
+        except BaseException as error:
+            self._release_after(error)
+            raise
+        self._idle = True
+        return found
 
+    @exclusive
     def push_detections(self, events: ArrayLike) -> Sequence[Checkpoint]:
         """As `push`, for detection events. Raw values are then 0."""
-        return self._push(DETECTIONS, _as_bits(events, 1))
+        return self._push(DETECTIONS, as_bits(events, 1))
 
+    @exclusive
     def finish(self) -> Sequence[Checkpoint]:
         """The remaining checkpoints, and one more for the layers after the last."""
         if self._early_bits:
             raise InputError(f"{sum(map(len, self._early_bits))} bits lie beyond the last layer")
         return self._collect(self._call(self._address, FINISH, NO_BITS), FINISH, NO_BITS)
 
+    @restarting
     def reset(self) -> None:
         """Starts the next shot: of the same plan, or without `keep_plan` of an empty one."""
-        if self._call(self._address, RESET, NO_BITS):
-            raise InputError(_IN_USE)
+        self._call(self._address, RESET, NO_BITS)
         self._early_bits.clear()
         self._unexplained_in_batch: int | None = None
         if not self._keep_plan:
@@ -142,24 +159,40 @@ class Engine:
         if not (plan.closed and self._keep_plan):
             raise InputError("only a plan that is closed and kept can decode a batch")
         mode = DETECTIONS if detections else MEASUREMENTS
-        bits = _as_bits(shots, 2)
+        bits = as_bits(shots, 2)
         if bits.shape[1] != self._planned(mode):
             raise InputError(
                 f"a shot has {self._planned(mode)} {_UNITS[mode]}, not {bits.shape[1]}"
             )
         out = np.zeros((len(bits), plan.totals.checkpoints + 1, 2 * plan.row_words), np.uint64)
-        with self._spare_lanes_lock:
-            lanes = self._helpers(min(self._threads, len(bits)))
+        with self._helpers(min(self._threads, len(bits))) as lanes:
             self._unexplained_in_batch = decode_shots(lanes, mode, bits, out) if lanes else 0
         return out[..., : plan.row_words].copy(), out[..., plan.row_words :].copy()
 
-    def _helpers(self, count: int) -> list[Lane]:
-        while len(self._spare_lanes) < count:
-            self._spare_lanes.append(Lane(self._plan))
-        for lane in self._spare_lanes[:count]:
-            lane.run(RESET)
-            lane.follow_plan()
-        return self._spare_lanes[:count]
+    def _use_plan(self, plan: Plan) -> None:
+        lane = Lane(plan)
+        with self._spare_lanes_lock:
+            self._spare_lanes: list[Lane] = []
+            self._plan, self._lane = plan, lane
+            self._call, self._address = lane.call, lane.address
+
+    def _recover(self) -> None:
+        plan = self._new_plan()
+        plan.extend(self._kept_runs, 0)
+        plan.closed = self._plan.closed
+        self._use_plan(plan)
+
+    @contextmanager
+    def _helpers(self, count: int) -> Iterator[list[Lane]]:
+        """Lends out spare lanes. After an error they are dropped, as they may be half resized."""
+        with self._spare_lanes_lock:
+            lanes, self._spare_lanes = self._spare_lanes, []
+            lanes += [Lane(self._plan) for _ in range(len(lanes), count)]
+            for lane in lanes[:count]:
+                lane.run(RESET)
+                lane.follow_plan()
+            yield lanes[:count]
+            self._spare_lanes = lanes
 
     def _planned(self, mode: int) -> int:
         totals = self._plan.totals
@@ -170,14 +203,15 @@ class Engine:
         if self._threads > 1 and (shares := count_shares(self._plan, len(bits))) > 1:
             fits = lane.progress.bits_stored + len(bits) <= self._planned(mode)
             if fits and lane.progress.mode in (0, mode):
-                with self._spare_lanes_lock:
-                    helpers = self._helpers(min(shares, self._threads) - 1)
+                with self._helpers(min(shares, self._threads) - 1) as helpers:
                     return push_in_parallel(lane, helpers, mode, bits)
         return self._collect(self._call(self._address, mode, bits), mode, bits)
 
     def _collect(self, status: int, command: int, bits: NDArray[np.bool_]) -> Sequence[Checkpoint]:
         lane = self._lane
         if status < 0:
+            if status == STRIDED:
+                return self._push(command, bits.copy())
             status = lane.complete(status, command, bits)
             if status == BEYOND_PLAN and not self._plan.closed:
                 self._early_bits.append(bits[lane.stream.taken :].copy())
@@ -188,8 +222,6 @@ class Engine:
 
     def _complaint(self, status: int, command: int, count: int) -> str:
         progress = self._lane.progress
-        if status == BUSY:
-            return _IN_USE
         if progress.mode == FINISHED:
             return "the shot is finished: call reset() before the next one"
         if status == WRONG_MODE:
@@ -198,17 +230,3 @@ class Engine:
         verdict = "only" if status == INCOMPLETE else "but"
         given = progress.bits_stored + count
         return f"a shot has {self._planned(mode)} {_UNITS[mode]}, {verdict} {given} were given"
-
-
-def _as_bits(values: ArrayLike, dimensions: int) -> NDArray[np.bool_]:
-    try:
-        array = np.asarray(values)
-    except ValueError as error:
-        raise InputError("bits must form a rectangular array") from error
-    if array.ndim != dimensions:
-        raise InputError(f"expected a {dimensions}-dimensional array, not shape {array.shape}")
-    if array.dtype != np.bool_ and not (
-        array.dtype.kind in "iuf" and np.all((array == 0) | (array == 1))
-    ):
-        raise InputError("bits must be booleans, or 0 and 1")
-    return np.ascontiguousarray(array, np.bool_)

@@ -7,11 +7,9 @@ import struct
 from functools import partial
 from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from hardware_models.errors import InputError
 from surgery_runtime.decoding.engine.kernel import stream as kernel
 from surgery_runtime.decoding.engine.kernel import structs
 from surgery_runtime.decoding.engine.plan import Plan
@@ -39,8 +37,6 @@ class Lane:
     """A place in a plan. Its buffers grow to what the hardest window so far has needed."""
 
     def __init__(self, plan: Plan) -> None:
-        if numba.config.DISABLE_JIT:
-            raise InputError("the decoder cannot run while NUMBA_DISABLE_JIT is set")
         self.plan = plan
         self.call = kernel.load_kernel()
         self.progress = structs.Progress()
@@ -130,7 +126,8 @@ class Lane:
         """The first measurement that a layer added now can still refer to."""
         if self.progress.mode != kernel.MEASUREMENTS:
             return 0
-        return max(0, self.progress.bits_stored - 64 * (len(self.history) - 3))
+        safe_words = len(self.history) - 3  # Storing and reading touch words beside their own.
+        return max(0, self.progress.bits_stored - 64 * safe_words)
 
     def open_rows(self) -> range:
         """The numbers of the checkpoints that are still collecting flips."""
@@ -146,6 +143,7 @@ class Lane:
 
     def _resize_window(self, extent: Extent, num_slots: int) -> None:
         stream, matcher, progress = self.stream, self.matcher, self.progress
+        # Wider slots give the waiting events other node numbers.
         old_shift, shift = matcher.shift, extent.shift
         events = self.events[: progress.num_events]
         slots, detectors = np.divmod(events["node"], 1 << old_shift)
@@ -158,16 +156,14 @@ class Lane:
         self.slots = np.zeros(extent.reach_back + num_slots, structs.Slot.dtype)
         self.slots[extent.reach_back - stream.reach_back :][: len(waiting)] = waiting
         stream.reach_back = extent.reach_back
-        stream.attach(slots=self.slots[extent.reach_back :])
-        matcher.attach(slots=self.slots[extent.reach_back :])
+        stream.attach_from("slots", self.slots, extent.reach_back)
+        matcher.attach_from("slots", self.slots, extent.reach_back)
 
         # Arcs that leave the window land in margins that stay empty.
         margin = (extent.reach_ahead + 1) << shift
         nodes = num_slots << shift
-        matcher.attach(
-            marks_at=np.zeros(nodes + 2 * margin, np.int32)[margin:],
-            discounts_at=np.zeros(nodes if self.plan.correlated else 0, np.int32),
-        )
+        matcher.attach_from("marks_at", np.zeros(nodes + 2 * margin, np.int32), margin)
+        matcher.attach(discounts_at=np.zeros(nodes if self.plan.correlated else 0, np.int32))
 
         num_rows = 1 << (num_slots + extent.reach_back + 1).bit_length()
         self.rows = _regrown_ring(self.rows, num_rows, self.open_rows())

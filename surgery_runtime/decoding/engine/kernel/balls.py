@@ -9,16 +9,24 @@ from __future__ import annotations
 
 from surgery_runtime.decoding.engine.kernel.graph import arcs_at
 from surgery_runtime.decoding.engine.kernel.native import compiled, inlined
-from surgery_runtime.decoding.engine.kernel.structs import FAR, NEVER, Arc, Mark, Matcher
+from surgery_runtime.decoding.engine.kernel.structs import FAR, INNER, NEVER, Arc, Mark, Matcher
 
-UNLABELLED, OUTER, INNER = 0, 1, 2
-"""`slack >> label` is the growth that closes a link: two outer regions share the way."""
+# A search that reaches a node may ignore it, go on from it, or put it off: see `_verdict`.
 _SKIP, _SETTLE, _PARK = 0, 1, 2
+
+
+@inlined
+def growth_to_close(slack: int, label: int) -> int:
+    """The growth that uses up the slack towards an `UNLABELLED` (0) or `OUTER` (1) region.
+
+    An outer region grows too, and so covers half of the way.
+    """
+    return slack >> label
 
 
 @compiled
 def _meld(marks: Mark, a: int, b: int) -> int:
-    """Joins two skew heaps."""
+    """Joins two skew heaps, given by their roots, and returns the new root."""
     if a == 0 or b == 0:
         return a | b
     if marks[b].key < marks[a].key:
@@ -48,6 +56,7 @@ def _enqueue(m: Matcher, index: int, key: int) -> None:
 
 @inlined
 def find_link(m: Matcher, source: int, target: int) -> int:
+    """The link from one defect to another, or 0."""
     index = m.regions[source].links
     while index and m.links[index].target != target:
         index = m.links[index].next
@@ -85,7 +94,7 @@ def _link(m: Matcher, near: int, far: int, arc: Arc) -> None:
     a, b = m.regions[source], m.regions[target]
     label = m.regions[b.top].label
     if a.top != b.top and label != INNER:
-        m.growth = min(m.growth, (weight - a.dual - b.dual) >> label)
+        m.growth = min(m.growth, growth_to_close(weight - a.dual - b.dual, label))
 
 
 @compiled
@@ -133,7 +142,10 @@ def at_boundary(m: Matcher, mark: Mark) -> bool:
 
 @compiled
 def explore(m: Matcher, defect: int) -> int:
-    """Widens a ball until it holds the tree's next growth. Returns the room left in it."""
+    """Widens a defect's ball until it holds the tree's next growth, or meets the boundary.
+
+    Returns how far the defect's dual can grow within the ball: `FAR` if nothing is left to search.
+    """
     region, marks = m.regions[defect], m.marks
     while region.heap:
         index = region.heap
@@ -151,7 +163,7 @@ def explore(m: Matcher, defect: int) -> int:
             break
         region.heap = _meld(marks, mark.left, mark.right)
         node, parent, edge = mark.node, mark.parent, mark.edge
-        if not mark.parked:
+        if not mark.parked:  # A mark that was parked tries its own node again.
             arc = mark.arc
             node, parent, edge = node + arc.step, index, arc.edge
             mark.arc = arc[1]
@@ -183,6 +195,7 @@ def explore(m: Matcher, defect: int) -> int:
 
 @inlined
 def unpark(m: Matcher, blossom: int) -> None:
+    """Gives the marks parked in a blossom back to their owners' searches."""
     index = m.regions[blossom].heap
     while index:
         _enqueue(m, index, m.marks[index].distance)

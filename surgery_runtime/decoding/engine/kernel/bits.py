@@ -10,19 +10,18 @@ from surgery_runtime.decoding.engine.kernel.instructions import (
     shift_right,
 )
 from surgery_runtime.decoding.engine.kernel.native import inlined
-from surgery_runtime.decoding.engine.kernel.structs import FIRST_PASS, SECOND_PASS, Reader, Stream
+from surgery_runtime.decoding.engine.kernel.structs import BOTH_PASSES, Reader, Stream
 from surgery_runtime.decoding.engine.kernel.window import add_event, toggle
-
-BOTH_PASSES = FIRST_PASS | SECOND_PASS
 
 
 @inlined
 def store_bits(s: Stream, address: int, count: int) -> None:
+    """Appends `count` bools, which start at `address`, to the history."""
     history, mask = s.history, s.history_mask
     position = s.progress.bits_stored
     s.progress.bits_stored = position + count
     index, offset = position >> 6, position & 63
-    carry = history[index & mask] & ~(-1 << offset)
+    carry = history[index & mask] & ~(-1 << offset)  # The bits that the last word already has.
     while count > 0:
         if count >= 64:
             word = gather_64(address)
@@ -35,6 +34,7 @@ def store_bits(s: Stream, address: int, count: int) -> None:
                 word |= gather_1(address + done) << done
                 done += 1
         history[index & mask] = carry | word << offset
+        # In two steps, since a shift by 64 is undefined.
         carry = shift_right(shift_right(word, 1), 63 - offset)
         index += 1
         address += 64
@@ -52,16 +52,16 @@ def read_layer(s: Stream, reader: Reader, first_node: int) -> None:
         value = word.signs
         stop = term + word.num_terms
         while term < stop:
-            start = end + reader.terms[term]
+            start = end + reader.terms[term]  # Its 64 bits straddle two words of the history.
             index, offset = start >> 6, start & 63
             value ^= shift_right(history[index & mask], offset)
             value ^= history[(index + 1) & mask] << 1 << (63 - offset)
             term += 1
         value &= word.mask
         while value:
-            below = ~value & (value - 1)
+            below_lowest = ~value & (value - 1)
             value &= value - 1
-            target = reader.targets[word.first_target + count_ones(word.mask & below)]
+            target = reader.targets[word.first_target + count_ones(word.mask & below_lowest)]
             if target >= 0:
                 add_event(s, first_node + target, BOTH_PASSES, 0, 0)
             else:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from surgery_runtime.decoding.engine.kernel.balls import INNER, OUTER, UNLABELLED, unpark
+from surgery_runtime.decoding.engine.kernel.balls import unpark
 from surgery_runtime.decoding.engine.kernel.native import compiled, inlined
-from surgery_runtime.decoding.engine.kernel.structs import Matcher, Region
+from surgery_runtime.decoding.engine.kernel.structs import INNER, OUTER, UNLABELLED, Matcher, Region
 
 
 @inlined
@@ -15,6 +15,7 @@ def set_mate(region: Region, inside: int, outside: int) -> None:
 
 @inlined
 def _set_next(regions: Region, a: int, b: int, inside: int, outside: int) -> None:
+    """Makes `b` follow `a` in a cycle, by the edge from `a`'s leaf `inside` to `outside`."""
     regions[a].next = b
     regions[a].next_from = inside
     regions[a].next_to = outside
@@ -92,6 +93,7 @@ def form_blossom(m: Matcher, a: int, b: int) -> None:
         return
     m.num_regions += 1
     index = m.num_regions
+    # The cycle's base is the first region above `b` that also lies on the way from `a` to the root.
     child = regions[a].top
     while child:
         regions[child].stamp = index
@@ -101,6 +103,7 @@ def form_blossom(m: Matcher, a: int, b: int) -> None:
         above = _tree_parent(regions, base)
         _set_next(regions, base, above, regions[base].up_from, regions[base].up_to)
         base = above
+    # So far the cycle runs up from `b` to the base. Close it with the way down to `a`.
     child = regions[a].top
     _set_next(regions, child, regions[b].top, a, b)
     while child != base:
@@ -115,7 +118,7 @@ def form_blossom(m: Matcher, a: int, b: int) -> None:
     blossom.up_to = regions[base].up_to
     set_mate(blossom, regions[base].mate_from, regions[base].mate_to)
     blossom.first_leaf = regions[base].first_leaf
-    while regions[child].parent == 0:
+    while regions[child].parent == 0:  # Once around the cycle, from the base.
         member = regions[child]
         if member.label == INNER:
             add_outer(m, child)
@@ -129,7 +132,7 @@ def form_blossom(m: Matcher, a: int, b: int) -> None:
 
 @compiled
 def pair_children(regions: Region, index: int) -> int:
-    """Hands a blossom's match to the child that it touches, and pairs off the other children."""
+    """Hands a blossom's match to the child that it touches, returned, and pairs off the others."""
     blossom = regions[index]
     base = blossom.mate_from
     while regions[base].parent != index:
@@ -157,6 +160,7 @@ def expand_blossom(m: Matcher, index: int) -> None:
     blossom.label = UNLABELLED
     blossom.first_leaf = 0
     unpark(m, index)
+    # From where the tree enters the cycle to the base, children shrink and grow in turn.
     inside, outside = blossom.up_from, blossom.up_to
     while True:
         child = regions[inside].top

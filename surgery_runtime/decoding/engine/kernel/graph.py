@@ -2,17 +2,30 @@
 
 from __future__ import annotations
 
-from surgery_runtime.decoding.engine.kernel.native import compiled, inlined
+from surgery_runtime.decoding.engine.kernel.native import CHECKED, compiled, inlined
 from surgery_runtime.decoding.engine.kernel.structs import NEVER, Arc, Matcher
 
 
 @inlined
 def arcs_at(m: Matcher, node: int) -> Arc:
+    """The first of a node's arcs."""
     stencil = m.slots[node >> m.shift].stencil
-    arcs = stencil.arcs[stencil.first_arc[node & ((1 << m.shift) - 1)]]
+    detector = node & ((1 << m.shift) - 1)
+    arcs = stencil.arcs[stencil.first_arc[detector]]
     if m.num_discounts and m.discounts_at[node]:
-        return _discounted(m, node, arcs)
+        arcs = _discounted(m, node, arcs)
+    if CHECKED:
+        _check_arcs(arcs)
     return arcs
+
+
+@compiled
+def _check_arcs(arc: Arc) -> None:
+    while arc.weight != NEVER:
+        assert 0 <= arc.weight <= arc[1].weight, "a node's arcs are not sorted by weight"
+        assert arc.weight % 2 == 0, "an arc's weight is odd"
+        arc = arc[1]
+    assert arc.step == 0, "the arc that ends a list leads somewhere"
 
 
 @inlined
@@ -48,7 +61,7 @@ def _discounted(m: Matcher, node: int, arcs: Arc) -> Arc:
             at += 1
         if at < count - 1 and weight < copy[at].weight:
             edge = copy[at].edge
-            while at and copy[at - 1].weight > weight:
+            while at and copy[at - 1].weight > weight:  # Keeps the list sorted.
                 _set_arc(copy[at], copy[at - 1].step, copy[at - 1].weight, copy[at - 1].edge)
                 at -= 1
             _set_arc(copy[at], step, weight, edge)
@@ -68,6 +81,7 @@ def _discount_arc(m: Matcher, node: int, step: int, weight: int) -> None:
 
 @inlined
 def discount_edge(m: Matcher, node: int, step: int, weight: int) -> None:
+    """Lowers an edge's weight, as seen from each of its ends that lies in the window."""
     if m.num_discounts + 2 >= m.room:
         m.overflowed = 1
     elif 0 <= node < m.num_nodes:

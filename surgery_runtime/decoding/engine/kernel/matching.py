@@ -11,13 +11,15 @@ from __future__ import annotations
 from surgery_runtime.decoding.engine.kernel.balls import find_link
 from surgery_runtime.decoding.engine.kernel.blossoms import pair_children, set_mate
 from surgery_runtime.decoding.engine.kernel.graph import arcs_at
-from surgery_runtime.decoding.engine.kernel.native import compiled, inlined
+from surgery_runtime.decoding.engine.kernel.invariants import check_duals, check_steps
+from surgery_runtime.decoding.engine.kernel.native import CHECKED, compiled, inlined
 from surgery_runtime.decoding.engine.kernel.structs import FAR, NEVER, TO_BOUNDARY, Event, Matcher
 from surgery_runtime.decoding.engine.kernel.trees import match_free_defects
 
 
 @inlined
 def _place_defects(m: Matcher, events: Event, num_events: int, role: int) -> None:
+    """Gives each event of one role a mark. A second event on the same node takes it away."""
     marks, marks_at = m.marks, m.marks_at
     count = 0
     for position in range(num_events):
@@ -35,6 +37,7 @@ def _place_defects(m: Matcher, events: Event, num_events: int, role: int) -> Non
 
 @inlined
 def _match_neighbours(m: Matcher) -> None:
+    """Sets the first duals, matches what those make tight, and lists the other defects as free."""
     marks, marks_at, regions = m.marks, m.marks_at, m.regions
     num_free = 0
     for defect in range(1, m.num_defects + 1):
@@ -50,7 +53,8 @@ def _match_neighbours(m: Matcher) -> None:
         mark.owner = defect
         mark.key = first.weight if first.weight != NEVER else FAR
         mark.distance = mark.next = mark.left = mark.right = mark.parent = mark.parked = 0
-        while True:  # The list ends in an arc that leads back to this defect.
+        # Find the lightest arc to another defect, or else stop at the arc that ends the list.
+        while True:
             other = marks_at[node + arc.step]
             if other and (other != defect or arc.weight == NEVER):
                 break
@@ -58,8 +62,9 @@ def _match_neighbours(m: Matcher) -> None:
         half = arc.weight >> 1
         mark.edge = arc.edge  # The whole path, if the pair is never reopened.
         region.dual = min(half, first.weight) if first.weight != NEVER else 0
-        region.nearest = other if half <= first.weight else 0
-        if other < defect and regions[other].nearest == defect and half <= first.weight:
+        goes_half_way = half <= first.weight  # A dual must not pass the nearest node of all.
+        region.nearest = other if goes_half_way else 0
+        if other < defect and regions[other].nearest == defect and goes_half_way:
             region.mate_to = other
             regions[other].mate_to = defect
         elif first.step == 0 and region.dual == first.weight:
@@ -82,6 +87,7 @@ def _add_step(m: Matcher, a: int, b: int, edge: int) -> None:
 
 @compiled
 def _trace_back(m: Matcher, index: int) -> None:
+    """Adds the path from a mark to its owner to the solution."""
     mark = m.marks[index]
     while mark.parent:
         parent = m.marks[mark.parent]
@@ -91,6 +97,7 @@ def _trace_back(m: Matcher, index: int) -> None:
 
 @inlined
 def _trace_paths(m: Matcher) -> None:
+    """Turns the matching into edges, after handing each blossom's match down to its defects."""
     marks, regions = m.marks, m.regions
     for blossom in range(m.num_regions, m.num_defects, -1):
         if regions[blossom].first_leaf:
@@ -122,6 +129,10 @@ def match(m: Matcher, events: Event, num_events: int, role: int) -> None:
     _match_neighbours(m)
     match_free_defects(m)
     if not m.overflowed:
+        if CHECKED:
+            check_duals(m)
         _trace_paths(m)
     for index in range(1, m.num_marks + 1):
         m.marks_at[m.marks[index].node] = 0
+    if CHECKED:
+        check_steps(m, events, num_events, role)

@@ -1,7 +1,10 @@
-"""C-like structs for Numba, and the decorators that compile the kernel.
+"""C-like structs for Numba, and the decorators that mark the kernel's functions.
 
 Passing Numba an array costs a type check at the door and reference counts inside. The kernel
 instead gets one address, and reaches everything else through plain pointers.
+
+In the checked build each pointer travels with the bounds of the buffer that it was attached to,
+and an access outside them raises `IndexError`.
 """
 
 from __future__ import annotations
@@ -9,28 +12,43 @@ from __future__ import annotations
 import ctypes
 import inspect
 import operator
-import sys
+import os
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, TypeVar, cast
+from typing import (
+    TYPE_CHECKING,
+    Annotated,
+    Any,
+    ClassVar,
+    Generic,
+    NamedTuple,
+    NoReturn,
+    Self,
+    TypeVar,
+    cast,
+)
 
-import numba
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
-from numba.core import event, imputils
+from numba.core import cgutils, imputils
 from numba.core.typing import templates
 from numpy.typing import NDArray
 
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
 
+CHECKED = __debug__ and os.environ.get("SURGERY_CHECKED_KERNEL", "") not in ("", "0")
+"""Whether the kernel checks bounds and the matcher's invariants, at many times the cost."""
+OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+"""For Numba: no reference counts, no check for division by zero, and no wrapper for C callers."""
+
 int32 = int
 """Marks a 32-bit field. A field marked `int` has 64 bits, and both are read as 64."""
+One = Annotated[T, "not an array"]
+"""Marks a field that points to a single struct, and so needs no room for bounds."""
 
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_DISPATCHERS: list[Any] = []
-"""These own the machine code of the entry points."""
-_BYTE, _HALF_WORD, _WORD = map(ir.IntType, (8, 32, 64))
+_INTEGERS = {"int": ir.IntType(64), "int32": ir.IntType(32)}
+_BYTE, _WORD = ir.IntType(8), ir.IntType(64)
 
 
 class Pointer(Generic[T]):
@@ -46,7 +64,7 @@ class Struct(ctypes.Structure):
     """Base of the classes decorated with `layout`.
 
     In the kernel a struct is a pointer: `item[i]` is the i-th struct from `item` on, and a field
-    annotated with a struct class holds such a pointer.
+    annotated with a struct class holds such a pointer into an array.
     """
 
     dtype: ClassVar[np.dtype[np.void]]
@@ -54,9 +72,28 @@ class Struct(ctypes.Structure):
     def attach(self, **targets: NDArray[Any] | Struct) -> None:
         """Points fields at contiguous arrays or at structs, and keeps those alive."""
         for name, target in targets.items():
-            is_struct = isinstance(target, Struct)
-            setattr(self, name, ctypes.addressof(target) if is_struct else target.ctypes.data)  # type: ignore[arg-type]
-        self.__dict__.setdefault("attached", {}).update(targets)
+            if isinstance(target, Struct):
+                self._point(name, target, ctypes.addressof(target), ctypes.sizeof(target), 0)
+            else:
+                self.attach_from(name, target, 0)
+
+    def attach_from(self, name: str, array: NDArray[Any], origin: int) -> None:
+        """Points a field at `array[origin]`. Negative indices reach the elements before that."""
+        if CHECKED:
+            assert array.flags.c_contiguous, f"{name} is not contiguous"
+            target = _FIELDS[type(self).__name__][name].target
+            assert array.itemsize == _size_of(target), f"{name} is not an array of {target}"
+        self._point(name, array, array.ctypes.data, array.nbytes, origin * array.itemsize)
+
+    def _point(self, name: str, target: object, start: int, size: int, offset: int) -> None:
+        setattr(self, name, start + offset)
+        if _FIELDS[type(self).__name__][name].has_bounds:
+            setattr(self, f"{name}_low", start)
+            setattr(self, f"{name}_high", start + size)
+        self.__dict__.setdefault("attached", {})[name] = target
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("a struct holds addresses, and cannot be copied or pickled")
 
     if TYPE_CHECKING:
         attached: dict[str, Any]
@@ -68,177 +105,211 @@ S = TypeVar("S", bound=Struct)
 
 
 class _Field(NamedTuple):
-    offset: int
-    annotation: str
+    target: str
+    """The name of the integer type or struct that the field holds or points to."""
+    is_pointer: bool
+    has_bounds: bool
+    """Whether the struct has two more fields for this one, `<name>_low` and `<name>_high`."""
 
-
-class _Int32Pointer(types.Type):  # type: ignore[misc]
-    """Reads as 64 bits, so that no function is compiled a second time for 32-bit arguments."""
-
-    def __init__(self) -> None:
-        super().__init__("widened int32*")
+    @classmethod
+    def parse(cls, annotation: str) -> _Field:
+        marker, _, target = annotation.removesuffix("]").rpartition("[")
+        is_pointer = annotation not in _INTEGERS
+        return cls(target, is_pointer, has_bounds=CHECKED and is_pointer and marker != "One")
 
 
 _STRUCTS: dict[str, type[Struct]] = {}
 _FIELDS: dict[str, dict[str, _Field]] = {}
-_SCALARS = {
-    "int": types.int64,
-    "int32": types.int32,
-    "Pointer[int]": types.CPointer(types.int64),
-    "Pointer[int32]": _Int32Pointer(),
-}
 
 
 def layout(cls: type[S]) -> type[S]:
     """Lays out a struct's annotated fields alike for ctypes, NumPy and Numba."""
     annotations: dict[str, str] = inspect.get_annotations(cls)
+    fields = {name: _Field.parse(annotation) for name, annotation in annotations.items()}
+    bounds = [
+        f"{name}_{end}" for name in fields if fields[name].has_bounds for end in ("low", "high")
+    ]
     cls._fields_ = [
-        (name, ctypes.c_int32 if annotation == "int32" else ctypes.c_int64)
-        for name, annotation in annotations.items()
+        (name, ctypes.c_int32 if annotations.get(name) == "int32" else ctypes.c_int64)
+        for name in (*fields, *bounds)
     ]
     cls.dtype = np.dtype(cls)
-    _STRUCTS[cls.__name__] = cls
-    _FIELDS[cls.__name__] = {
-        name: _Field(getattr(cls, name).offset, annotation)
-        for name, annotation in annotations.items()
-    }
+    _STRUCTS[cls.__name__], _FIELDS[cls.__name__] = cls, fields
     return cls
 
 
-class _Reference(types.Type):  # type: ignore[misc]
-    def __init__(self, struct: str) -> None:
-        self.struct = struct
-        super().__init__(f"{struct}*")
+def _size_of(target: str) -> int:
+    return _INTEGERS[target].width // 8 if target in _INTEGERS else ctypes.sizeof(_STRUCTS[target])
 
 
-def _stored_type(owner: _Reference, name: str) -> Any:
-    annotation = _FIELDS[owner.struct][name].annotation
-    return _SCALARS.get(annotation) or _Reference(annotation)
+class _PointerType(types.Type):  # type: ignore[misc]
+    """Numba's type for a pointer to integers or to structs."""
+
+    def __init__(self, target: str) -> None:
+        self.target = target
+        super().__init__(f"pointer to {target}")
 
 
-def _loaded_type(owner: _Reference, name: str) -> Any:
-    stored = _stored_type(owner, name)
-    return types.int64 if stored == types.int32 else stored
+@extending.register_model(_PointerType)
+class _PointerModel(extending.models.StructModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: _PointerType) -> None:
+        parts = ("address", "low", "high") if CHECKED else ("address",)
+        super().__init__(manager, kind, [(part, types.voidptr) for part in parts])
 
 
-def _field_pointer(context: Any, builder: Any, owner: _Reference, base: Any, name: str) -> Any:
-    pointer = builder.gep(base, [_WORD(_FIELDS[owner.struct][name].offset)])
-    return builder.bitcast(pointer, context.get_value_type(_stored_type(owner, name)).as_pointer())
+# The functions below run while Numba compiles. Their values are LLVM's, and `builder` emits code.
+
+
+def _advance(builder: Any, address: Any, size: Any) -> Any:
+    return builder.gep(address, [_WORD(size) if isinstance(size, int) else size])
+
+
+def _pointer_to_one(builder: Any, address: Any, target: str) -> Any:
+    """The bounds are those of one struct, or empty if the address is null."""
+    if not CHECKED:
+        return cgutils.make_anonymous_struct(builder, [address])
+    end = _advance(builder, address, _size_of(target))
+    end = builder.select(cgutils.is_null(builder, address), address, end)
+    return cgutils.make_anonymous_struct(builder, [address, address, end])
+
+
+def _step(builder: Any, pointer: Any, index: Any, target: str) -> Any:
+    """The pointer `index` elements further on. It may leave its bounds as long as it is unused."""
+    distance = builder.mul(index, _WORD(_size_of(target)))
+    address = _advance(builder, builder.extract_value(pointer, 0), distance)
+    return builder.insert_value(pointer, address, 0)
+
+
+def _dereference(context: Any, builder: Any, pointer: Any, target: str, what: str) -> Any:
+    """The address of the element. Every load and store gets its address here."""
+    address = builder.extract_value(pointer, 0)
+    if CHECKED:
+        end = _advance(builder, address, _size_of(target))
+        below = builder.icmp_unsigned("<", address, builder.extract_value(pointer, 1))
+        above = builder.icmp_unsigned(">", end, builder.extract_value(pointer, 2))
+        with builder.if_then(builder.or_(below, above), likely=False):
+            message = f"{what} is out of bounds in {context.fndesc.qualname}"
+            context.call_conv.return_user_exc(builder, IndexError, (message,))
+    return address
+
+
+def _load_integer(builder: Any, address: Any, kind: str) -> Any:
+    """Widens to 64 bits, so that no function is compiled a second time for 32-bit arguments."""
+    value = builder.load(builder.bitcast(address, _INTEGERS[kind].as_pointer()))
+    return builder.sext(value, _WORD)
+
+
+def _store_integer(builder: Any, address: Any, kind: str, value: Any) -> None:
+    stored = _INTEGERS[kind]
+    builder.store(builder.trunc(value, stored), builder.bitcast(address, stored.as_pointer()))
+
+
+def _field_address(builder: Any, base: Any, owner: _PointerType, name: str) -> Any:
+    return _advance(builder, base, getattr(_STRUCTS[owner.target], name).offset)
+
+
+def _pointer_parts(builder: Any, base: Any, owner: _PointerType, name: str) -> list[Any]:
+    """Where a pointer field keeps its address, and its bounds if it has any."""
+    suffixes = ("", "_low", "_high") if _FIELDS[owner.target][name].has_bounds else ("",)
+    places = [_field_address(builder, base, owner, name + suffix) for suffix in suffixes]
+    return [builder.bitcast(place, _BYTE.as_pointer().as_pointer()) for place in places]
 
 
 @templates.infer_getattr
 class _FieldTypes(templates.AttributeTemplate):  # type: ignore[misc]
-    key = _Reference
+    key = _PointerType
 
-    def generic_resolve(self, owner: _Reference, name: str) -> Any:
-        return _loaded_type(owner, name) if name in _FIELDS[owner.struct] else None
+    def generic_resolve(self, owner: _PointerType, name: str) -> Any:
+        field = _FIELDS.get(owner.target, {}).get(name)
+        return field and (_PointerType(field.target) if field.is_pointer else types.int64)
 
 
-def _load_field(context: Any, builder: Any, owner: _Reference, base: Any, name: str) -> Any:
-    value = builder.load(_field_pointer(context, builder, owner, base, name))
-    return context.cast(builder, value, _stored_type(owner, name), _loaded_type(owner, name))
+def _load_field(context: Any, builder: Any, owner: _PointerType, pointer: Any, name: str) -> Any:
+    field = _FIELDS[owner.target][name]
+    base = _dereference(context, builder, pointer, owner.target, f"{owner.target}.{name}")
+    if not field.is_pointer:
+        return _load_integer(builder, _field_address(builder, base, owner, name), field.target)
+    parts = [builder.load(place) for place in _pointer_parts(builder, base, owner, name)]
+    if field.has_bounds:
+        return cgutils.make_anonymous_struct(builder, parts)
+    return _pointer_to_one(builder, parts[0], field.target)
 
 
 def _store_field(context: Any, builder: Any, signature: Any, values: Any, name: str) -> None:
     owner, given = signature.args
-    value = context.cast(builder, values[1], given, _stored_type(owner, name))
-    builder.store(value, _field_pointer(context, builder, owner, values[0], name))
+    field = _FIELDS[owner.target][name]
+    base = _dereference(context, builder, values[0], owner.target, f"{owner.target}.{name}")
+    if field.is_pointer:
+        for part, place in enumerate(_pointer_parts(builder, base, owner, name)):
+            builder.store(builder.extract_value(values[1], part), place)
+    else:
+        value = context.cast(builder, values[1], given, types.int64)
+        _store_integer(builder, _field_address(builder, base, owner, name), field.target, value)
 
 
 def _type_element(context: Any) -> Any:
     def typer(base: Any, index: Any) -> Any:
-        if isinstance(base, _Int32Pointer):
-            return types.int64
-        return base if isinstance(base, _Reference) else None
+        if isinstance(base, _PointerType):
+            return types.int64 if base.target in _INTEGERS else base
+        return None
 
     return typer
 
 
 def _type_assignment(context: Any) -> Any:
     def typer(base: Any, index: Any, value: Any) -> Any:
-        return types.none if isinstance(base, _Int32Pointer) else None
+        return types.none if isinstance(base, _PointerType) and base.target in _INTEGERS else None
 
     return typer
 
 
-def _int32_at(builder: Any, base: Any, index: Any) -> Any:
-    return builder.gep(builder.bitcast(base, _HALF_WORD.as_pointer()), [index])
-
-
-def _load_int32(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return builder.sext(builder.load(_int32_at(builder, *values)), _WORD)
-
-
-def _store_int32(context: Any, builder: Any, signature: Any, values: Any) -> None:
-    builder.store(builder.trunc(values[2], _HALF_WORD), _int32_at(builder, *values[:2]))
-
-
 def _element(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    owner, index_type = signature.args
-    index = context.cast(builder, values[1], index_type, types.int64)
-    size = ctypes.sizeof(_STRUCTS[owner.struct])
-    return builder.gep(values[0], [builder.mul(index, _WORD(size))])
+    """`pointer[index]`: the integer's address, or a pointer to the struct."""
+    target = signature.args[0].target
+    index = context.cast(builder, values[1], signature.args[1], types.int64)
+    pointer = _step(builder, values[0], index, target)
+    if target in _INTEGERS:
+        return _dereference(context, builder, pointer, target, f"an index into {target} values")
+    return pointer
 
 
-extending.register_model(_Reference)(extending.models.OpaqueModel)
-extending.register_model(_Int32Pointer)(extending.models.OpaqueModel)
-imputils.lower_getattr_generic(_Reference)(_load_field)
-imputils.lower_setattr_generic(_Reference)(_store_field)
+def _load_element(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    element, target = _element(context, builder, signature, values), signature.args[0].target
+    return _load_integer(builder, element, target) if target in _INTEGERS else element
+
+
+def _store_element(context: Any, builder: Any, signature: Any, values: Any) -> None:
+    value = context.cast(builder, values[2], signature.args[2], types.int64)
+    address = _element(context, builder, signature, values)
+    _store_integer(builder, address, signature.args[0].target, value)
+
+
+imputils.lower_getattr_generic(_PointerType)(_load_field)
+imputils.lower_setattr_generic(_PointerType)(_store_field)
 extending.type_callable(operator.getitem)(_type_element)
-imputils.lower_builtin(operator.getitem, _Reference, types.Integer)(_element)
-imputils.lower_builtin(operator.getitem, _Int32Pointer, types.Integer)(_load_int32)
+imputils.lower_builtin(operator.getitem, _PointerType, types.Integer)(_load_element)
 extending.type_callable(operator.setitem)(_type_assignment)
-imputils.lower_builtin(operator.setitem, _Int32Pointer, types.Integer, types.Integer)(_store_int32)
+imputils.lower_builtin(operator.setitem, _PointerType, types.Integer, types.Integer)(_store_element)
 
 
 def compiled(function: F) -> F:
     """A function of the kernel. It allocates nothing, and is compiled with its entry point."""
-    return cast(F, extending.register_jitable(**_OPTIONS)(function))
+    return cast(F, extending.register_jitable(**OPTIONS)(function))
 
 
 def inlined(function: F) -> F:
     """As `compiled`, for a small function on a hot path."""
-    return cast(F, extending.register_jitable(forceinline=True, **_OPTIONS)(function))
-
-
-class _CompileNotice(event.Listener):  # type: ignore[misc]
-    """Tells someone at a terminal why the first use takes long."""
-
-    shown = False
-
-    def on_start(self, _: Any) -> None:
-        if not self.shown and sys.stderr and sys.stderr.isatty():
-            print("Compiling the decoder. This happens once.", file=sys.stderr)
-        self.shown = True
-
-    def on_end(self, _: Any) -> None:
-        pass
-
-
-def entry_point(function: Callable[..., int]) -> Callable[[int, int, Any], int]:
-    """Compiles `function(address, command, bits)`, or loads it from Numba's cache.
-
-    The result skips Numba's dispatch, which would cost more than a round takes to decode. So the
-    caller must make sure that `bits` is a contiguous one-dimensional bool array.
-    """
-    bits = types.Array(types.boolean, 1, "C", readonly=True)
-    try:
-        dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # No folder is writable.
-        dispatcher = numba.njit(**_OPTIONS)(function)
-    with event.install_listener("numba:compile", _CompileNotice()):
-        call = dispatcher.compile(types.int64(types.int64, types.int64, bits))
-    _DISPATCHERS.append(dispatcher)
-    return cast(Callable[[int, int, Any], int], call)
+    return cast(F, extending.register_jitable(forceinline=not CHECKED, **OPTIONS)(function))
 
 
 def struct_at(struct: type[S]) -> Callable[[int], S]:
     """A kernel function that turns an address into a struct."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.inttoptr(values[0], _BYTE.as_pointer())
+        address = builder.inttoptr(values[0], _BYTE.as_pointer())
+        return _pointer_to_one(builder, address, struct.__name__)
 
     def convert(context: Any, address: Any) -> Any:
-        return _Reference(struct.__name__)(types.int64), lower
+        return _PointerType(struct.__name__)(types.int64), lower
 
     return cast(Callable[[int], S], extending.intrinsic(convert))

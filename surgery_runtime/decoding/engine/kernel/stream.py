@@ -2,29 +2,36 @@
 
 from __future__ import annotations
 
-import hashlib
-from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from surgery_runtime.decoding.engine.kernel.bits import BOTH_PASSES, read_layer, store_bits
+from surgery_runtime.decoding.engine.kernel.bits import read_layer, store_bits
+from surgery_runtime.decoding.engine.kernel.compiling import EntryPoint, entry_point
 from surgery_runtime.decoding.engine.kernel.instructions import acquire_gil, release_gil
-from surgery_runtime.decoding.engine.kernel.native import (
-    compiled,
-    entry_point,
-    inlined,
-    struct_at,
-)
-from surgery_runtime.decoding.engine.kernel.structs import Stream
+from surgery_runtime.decoding.engine.kernel.native import CHECKED, compiled, inlined, struct_at
+from surgery_runtime.decoding.engine.kernel.structs import BOTH_PASSES, Stream
 from surgery_runtime.decoding.engine.kernel.window import add_event, commit, emit_row, next_cut
 
-# A command is a mode, with flags. RESUME continues a call that stopped for lack of room.
+# A command is one of the first two, which are the modes, or FINISH or RESET. With BATCH the bits
+# are `shots_left` whole shots, and RESUME continues a call that paused.
 MEASUREMENTS, DETECTIONS, FINISH, BATCH, RESUME, RESET = 1, 2, 4, 8, 16, 32
+
 # A call returns the number of checkpoints in `out`, or one of these.
-NO_ROOM, OUT_FULL, BEYOND_PLAN, WRONG_MODE, INCOMPLETE, BUSY = -1, -2, -3, -4, -5, -6
+NO_ROOM = -1
+"""Paused: the events or the matcher need more room."""
+OUT_FULL = -2
+"""Paused: the output needs more room."""
+BEYOND_PLAN = -3
+"""There are more bits than the plan has. An open plan has taken its share, a closed one none."""
+WRONG_MODE = -4
+"""Refused: the shot is over, or was begun in the other mode."""
+INCOMPLETE = -5
+"""Refused: the shot cannot finish, since bits are missing."""
+STRIDED = -6
+"""Refused: the bits are not adjacent in memory."""
+
 FINISHED = -1
 """The mode of a shot that is over."""
 CHUNK = 4096
@@ -32,22 +39,24 @@ CHUNK = 4096
 LONG_CALL = 2**16
 """Calls with this many bits release the GIL. Winning it back can take milliseconds."""
 
+_NEEDS_BITS, _WINDOW_DUE = 0, 1
 _stream_at = struct_at(Stream)
 
 
 @inlined
 def _read_layers(s: Stream) -> int:
-    """Takes layers into the window until bits run out (0) or the window is due (1)."""
+    """Takes layers into the window until bits or room run out, or the window is due."""
     progress = s.progress
     while progress.segment < s.num_segments:
         if progress.num_slots >= progress.due:
-            return 1
+            return _WINDOW_DUE
         segment = s.segments[progress.segment]
         stencil = segment.stencil
         reader = stencil.measurements if progress.mode == MEASUREMENTS else stencil.detections
         if progress.bits_used + reader.size > progress.bits_stored:
-            return 0
-        if progress.num_events + 2 * stencil.num_detectors + 2 >= s.matcher.room:
+            return _NEEDS_BITS
+        most_events = 2 * stencil.num_detectors  # Each may fire, and be presumed to have fired.
+        if progress.num_events + most_events + 2 >= s.matcher.room:
             return NO_ROOM
         progress.bits_used += reader.size
         first_node = progress.num_slots << s.matcher.shift
@@ -65,19 +74,22 @@ def _read_layers(s: Stream) -> int:
             if segment.checkpoint:
                 progress.rows_closed += 1
                 progress.due = 0
-    return int(progress.num_slots >= progress.due)
+    return _WINDOW_DUE if progress.num_slots >= progress.due else _NEEDS_BITS
 
 
 @compiled
 def _feed(s: Stream, address: int, stop: int, planned: int, finishing: int) -> int:
-    """Consumes the bits from `s.taken` to `stop`."""
+    """Consumes the bits from `s.taken` to `stop`, but no more than the shot's `planned` ones.
+
+    With `finishing`, the plan's end brings one more checkpoint, for the layers after the last.
+    """
     progress = s.progress
     while True:
         status = _read_layers(s)
         if status < 0:
             return status
         at_end = progress.segment == s.num_segments and (s.closed or finishing) != 0
-        if status or at_end:
+        if status == _WINDOW_DUE or at_end:
             if s.num_out > s.out_limit:
                 return OUT_FULL
             cut = progress.num_slots if at_end else next_cut(s)
@@ -101,6 +113,7 @@ def _feed(s: Stream, address: int, stop: int, planned: int, finishing: int) -> i
 
 @inlined
 def _rewind(s: Stream) -> None:
+    """Goes back to the plan's start. The mode and the count of unexplained events stay."""
     progress = s.progress
     size = 2 * s.row_words
     for row in range(progress.rows_emitted, progress.rows_closed + 1):
@@ -123,6 +136,7 @@ def _run(s: Stream, command: int, address: int, count: int) -> int:
     mode = command & (MEASUREMENTS | DETECTIONS)
     if progress.mode != mode and progress.mode != 0 and (mode or progress.mode == FINISHED):
         return WRONG_MODE
+    # Finishing a shot that has no bits succeeds if the plan is empty in either mode.
     mode = mode or progress.mode or (DETECTIONS if s.planned_measurements else MEASUREMENTS)
     planned = s.planned_measurements if mode == MEASUREMENTS else s.planned_detectors
     if not command & RESUME:
@@ -147,25 +161,19 @@ def _run(s: Stream, command: int, address: int, count: int) -> int:
     return s.num_out if s.taken == count else BEYOND_PLAN
 
 
+def _kernel(address: int, command: int, bits: Any) -> int:
+    if len(bits) > 1 and bits.strides[0] != 1:
+        return STRIDED
+    start: Any = np.int64(bits.ctypes.data)
+    # The checked build keeps the GIL, which it needs to raise its errors.
+    thread = release_gil() if len(bits) >= LONG_CALL and not CHECKED else 0
+    status = _run(_stream_at(address), command, start, len(bits))
+    if thread:
+        acquire_gil(thread)
+    return status
+
+
 @cache
-def load_kernel() -> Callable[[int, int, Any], int]:
-    """`kernel(address of a Stream, command, bits)`. Compiled once, then read from Numba's cache."""
-    # That cache watches only this file, but its key includes the values a function closes over.
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    version = int.from_bytes(hashlib.sha256(sources).digest()[:7])
-
-    def kernel(address: int, command: int, bits: Any) -> int:
-        _ = version
-        s = _stream_at(address)
-        if s.busy:
-            return BUSY
-        start: Any = np.int64(bits.ctypes.data)
-        s.busy = len(bits) >= LONG_CALL
-        thread = release_gil() if s.busy else 0
-        status = _run(s, command, start, len(bits))
-        if thread:
-            acquire_gil(thread)
-        s.busy = 0
-        return status
-
-    return entry_point(kernel)
+def load_kernel() -> EntryPoint:
+    """`kernel(address of a Stream, command, bits)`. A stream takes one call at a time."""
+    return entry_point(_kernel)

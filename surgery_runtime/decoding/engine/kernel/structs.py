@@ -1,23 +1,35 @@
 """The memory shared by the kernel and the Python side.
 
-Within a window, detector `d` of the layer in slot `s` is the node `s << shift | d`. Index 0 of the
-matcher's arrays means "none".
+A *layer* is one round's slice of the matching graph, and the *window* holds the layers that have
+been read but not yet committed, one to a *slot*. Detector `d` of the layer in slot `s` is the
+*node* `s << shift | d`. A *defect* is a node whose detector fired.
+
+The matcher's structs refer to each other by index, and index 0 means "none".
 """
 
 from __future__ import annotations
 
-from surgery_runtime.decoding.engine.kernel.native import Pointer, Struct, int32, layout
+from surgery_runtime.decoding.engine.kernel.native import One, Pointer, Struct, int32, layout
 
 WEIGHT_UNIT = 2**16
 """The integer weight of a log-likelihood ratio of one."""
 NEVER = 2**31 - 2
-"""The weight of the arc that ends each detector's list."""
+"""The weight of the arc that ends each detector's list. Its step is 0."""
 FAR = 2**60
 """A distance beyond all others."""
 TO_BOUNDARY = -1
+"""The `mate_to` of a region that is matched to the boundary."""
 
-# An event's role. The first two are bits: the matching passes in which it is a defect.
+# An event's role. The first two are bits: the matching passes in which it is a defect. Correlated
+# matching makes both passes, and plain matching only the second, which decides.
 FIRST_PASS, SECOND_PASS, DISCOUNT = 1, 2, 4
+BOTH_PASSES = FIRST_PASS | SECOND_PASS
+
+# A region's label: outside the current tree, growing in it, or shrinking in it.
+UNLABELLED, OUTER, INNER = 0, 1, 2
+
+
+# The tables of a layer. Python builds them, and the kernel only reads them.
 
 
 @layout
@@ -27,19 +39,26 @@ class Arc(Struct):
     step: int32
     """The other end's node less this one's, or 0 for the boundary."""
     weight: int32
-    """Even, so that two regions can always meet half way."""
+    """The edge's log-likelihood ratio. Even, so that two regions can always meet half way."""
     edge: int32
-    """The row in the layer of the earlier end."""
+    """The edge's row in `Layer.edges`, in the layer of its earlier end."""
 
 
 @layout
 class Word(Struct):
-    """Up to 64 parities of one shape: each is an XOR of bits at the same distances apart."""
+    """Up to 64 parities of one shape: each is an XOR of bits at the same distances apart.
+
+    XORing a few 64-bit stretches of the history, the word's *terms*, computes them all at once.
+    """
 
     mask: int
+    """The bits of that XOR which are parities of the layer. The others mean nothing."""
     signs: int
+    """Each parity's value in a noiseless run."""
     num_terms: int32
+    """How many entries of `Reader.terms` are this word's."""
     first_target: int32
+    """The entry of `Reader.targets` for the lowest bit of `mask`. The others follow it."""
 
 
 @layout
@@ -47,85 +66,122 @@ class Reader(Struct):
     """A layer's parities as word operations."""
 
     size: int
-    """The bits that the layer consumes."""
+    """How many bits of the stream the layer consumes."""
     num_words: int
+    """The length of `words`."""
     words: Word
+    """Between them they hold each parity once."""
     terms: Pointer[int]
     """Word after word, where each term's 64 bits start, counted from the layer's end."""
     targets: Pointer[int32]
-    """For each bit of each mask: a detector, or `~register`."""
+    """What each parity is: a detector's number, or `~register` for a register's raw value."""
 
 
 @layout
 class Effect(Struct):
+    """A flip of a register, made when an edge is committed."""
+
     offset: int32
+    """The layer at which it flips, counted from the edge's own. It may be negative."""
     register: int32
+    """The register's number, which is its bit in a checkpoint."""
 
 
 @layout
 class Partner(Struct):
-    """An edge that becomes lighter once another is matched."""
+    """An edge that becomes lighter once another is matched, since one fault can cause both."""
 
     offset: int32
+    """The layer of its earlier end, counted from the matched edge's."""
     detector: int32
+    """Its earlier end, within that layer."""
     step: int32
+    """From there to its other end, as in `Arc`."""
     weight: int32
+    """Its weight, given that the matched edge happened."""
 
 
 @layout
 class Stencil(Struct):
     """A layer's tables, with the arcs that earlier layers send into it."""
 
-    measurements: Reader
-    detections: Reader
+    measurements: One[Reader]
+    """Reads the layer from a stream of raw measurements."""
+    detections: One[Reader]
+    """Reads the layer from a stream of detection events."""
     first_arc: Pointer[int32]
+    """By detector: where its list starts in `arcs`."""
     arcs: Arc
+    """The detectors' lists. Each ends with an arc of weight `NEVER`."""
     first_effect: Pointer[int32]
+    """Edge `e` has the `effects` from `first_effect[e]` up to `first_effect[e + 1]`."""
     effects: Effect
+    """What the layer's edges flip."""
     first_partner: Pointer[int32]
+    """Edge `e` has the `partners` from `first_partner[e]` up to `first_partner[e + 1]`."""
     partners: Partner
+    """Empty unless matching is correlated."""
     num_detectors: int
+    """How many detectors the layer has, and so the most that can fire."""
     reach_back: int
+    """How many layers back its edges' effects lie, at most."""
     reach_ahead: int
-    """How many layers away its edges and their effects lie."""
+    """How many layers ahead its edges end or have effects, at most."""
     num_presumed_edges: int
+    """The length of `presumed_edges`."""
     presumed_edges: Pointer[int32]
     """Edges likelier than not. They are taken to have happened, and matching may undo them."""
     num_presumed_events: int
+    """The length of `presumed_events`."""
     presumed_events: Pointer[int32]
+    """The detectors that the presumed edges of this and of earlier layers flip."""
 
 
 @layout
 class Segment(Struct):
-    """A stretch of the plan."""
+    """A stretch of the plan in which every layer has the same tables."""
 
-    stencil: Stencil
+    stencil: One[Stencil]
+    """The tables."""
     repeat: int
+    """How many layers the stretch has."""
     checkpoint: int
+    """Whether its last layer closes a checkpoint."""
+
+
+# The window.
 
 
 @layout
 class Slot(Struct):
     """A layer of the window."""
 
-    stencil: Stencil
+    stencil: One[Stencil]
+    """The layer's tables."""
     row: int
-    """The number of the checkpoint that covers it."""
+    """The number of the checkpoint that covers it, counted from the shot's start."""
 
 
 @layout
 class Event(Struct):
-    """A defect or a discount that waits in the window. Two equal defects cancel."""
+    """A defect or a discount that waits in the window. Two defects on one node cancel."""
 
     node: int32
+    """The defect, or the earlier end of the discounted edge."""
     role: int32
+    """`DISCOUNT`, or the passes in which it is a defect."""
     step: int32
+    """For a discount: the way to the edge's other end, as in `Arc`."""
     weight: int32
+    """For a discount: the edge's new weight."""
+
+
+# The matcher.
 
 
 @layout
 class Region(Struct):
-    """A defect, or a blossom: an odd cycle of regions.
+    """A defect, or a blossom: an odd cycle of regions. The defects within are its *leaves*.
 
     An edge between regions is kept as its two defects, `*_from` being the one inside.
     """
@@ -133,82 +189,121 @@ class Region(Struct):
     dual: int
     """A blossom's own thickness; for a defect, its radius with all the blossoms around it."""
     top: int32
-    """The outermost region around a defect."""
+    """For a defect: the outermost blossom around it, or else the defect itself."""
     parent: int32
+    """The blossom in whose cycle it stands."""
     mate_from: int32
+    """The leaf by which it is matched. Within a blossom it is stale until `pair_children`."""
     mate_to: int32
-    """0 while free, or `TO_BOUNDARY`."""
+    """The defect that this leaf is matched to; 0 while free, or `TO_BOUNDARY`."""
     label: int32
+    """`OUTER` or `INNER` for an outermost region of the current tree, else `UNLABELLED`."""
     first_leaf: int32
+    """The start of the list of its leaves. It is 0 for a blossom that has been broken up."""
     last_leaf: int32
+    """The end of that list, which may be part of an enclosing blossom's longer one."""
     next_leaf: int32
+    """For a defect: the next in that list."""
     heap: int32
-    """A defect's marks with arcs left to follow; a blossom's parked marks."""
+    """For a defect: the root of the heap of its marks that have arcs left to follow.
+    For a blossom: the first of the marks parked in it."""
     links: int32
+    """For a defect: the first of its links."""
     nearest: int32
-    """The closest adjacent defect, if the first dual goes half way there."""
+    """For a defect: the closest adjacent defect, if its first dual goes half way there."""
     opened: int32
-    """Whether a defect has looked at its neighbours."""
+    """For a defect: whether it has been linked to the balls on the nodes next to it."""
     up_from: int32
+    """The leaf at which the edge towards the root of the alternating tree starts."""
     up_to: int32
-    """The edge towards the root of the alternating tree."""
+    """The defect at which that edge ends; 0 for the root."""
     next: int32
+    """The region after it in the parent's cycle."""
     previous: int32
+    """The region before it in the parent's cycle."""
     next_from: int32
+    """The leaf at which the cycle's edge to `next` starts."""
     next_to: int32
-    """The neighbours in the parent's cycle, and the edge to the next."""
+    """The leaf of `next` at which that edge ends."""
     stamp: int32
     """The last blossom whose search for a common ancestor came by."""
 
 
 @layout
 class Mark(Struct):
-    """A node within a defect's ball. Mark `i` is defect `i`'s own node."""
+    """A node within a defect's *ball*: the part of the graph that its search has reached.
+
+    Mark `i` is defect `i`'s own node.
+    """
 
     arc: Arc
-    """The next arc to follow from here."""
+    """The lightest arc from here that the search has not followed yet."""
     distance: int
+    """The length of the path from the owner to here."""
     key: int
-    """The distance at the end of `arc`."""
+    """What the owner's heap is ordered by: the distance at the end of `arc`, or, for a mark that
+    was parked, `distance` itself."""
     node: int32
+    """Where the mark lies."""
     owner: int32
+    """The defect whose search left it."""
     next: int32
-    """Another mark on the same node, or parked in the same blossom."""
+    """Another mark on the same node, or, if parked, another that is parked in the same blossom."""
     parent: int32
+    """The mark before it on the path from the owner."""
     edge: int32
-    """The edge from `parent`."""
+    """The edge from `parent`. For a defect's own mark: the edge to the closest adjacent defect."""
     left: int32
+    """Its first child in the owner's heap."""
     right: int32
+    """Its second child in the owner's heap."""
     parked: int32
+    """Whether the search stopped here, since another leaf of the same blossom reaches further."""
 
 
 @layout
 class Link(Struct):
-    """The shortest known path between two defects. Link `i ^ 1` is link `i` reversed."""
+    """The shortest known path between two defects. Link `i ^ 1` is link `i` reversed.
+
+    The path runs through the first defect's ball, over one edge, and through the second's.
+    """
 
     weight: int
+    """The length of the whole path."""
     target: int32
+    """The second defect."""
     next: int32
+    """Another link of the first defect."""
     mark: int32
+    """Where the path leaves the first defect's ball."""
     edge: int32
-    """The edge between the marks of the two halves."""
+    """The edge between the two balls."""
 
 
 @layout
 class Discount(Struct):
+    """A lower weight for one arc, during the second pass of correlated matching."""
+
     step: int32
+    """Tells which of the node's arcs is meant."""
     weight: int32
+    """The new weight. It counts only if it is lower."""
     next: int32
+    """Another discount on the same node."""
     node: int32
+    """The node that the arc leaves."""
 
 
 @layout
 class Step(Struct):
-    """An edge of a solution, its earlier end first. A boundary edge has that end twice."""
+    """An edge of a solution."""
 
     start: int32
+    """The node of its earlier end."""
     end: int32
+    """The node of its later end, which may lie beyond the window; for the boundary, `start`."""
     edge: int32
+    """Its row in the layer of `start`."""
 
 
 @layout
@@ -216,38 +311,64 @@ class Matcher(Struct):
     """Scratch space for matching one window. Nothing in it outlives the window."""
 
     slots: Slot
+    """The window's layers: the same array as `Stream.slots`."""
     shift: int
+    """Each slot has `1 << shift` nodes, enough for the widest layer."""
     num_nodes: int
+    """The nodes from here on are in layers still to come, and count as boundary."""
     room: int
-    """The length of each array below that is not indexed by node."""
+    """The length of `Stream.events`, and of each array below that is not indexed by node."""
     overflowed: int
+    """Whether an array ran out. The result is then void, and the window must be matched again."""
     unexplained: int
+    """How many trees were given up, since they could reach neither a free defect nor a boundary."""
     marks_at: Pointer[int32]
+    """By node: the first of its marks. Empty margins on both sides catch the arcs that leave."""
     discounts_at: Pointer[int32]
-    """By node: its discounts, or, negated, where they have been applied in `spare_arcs`."""
+    """By node: the first of its discounts, or `~i` once they are applied in `spare_arcs[i:]`."""
     regions: Region
+    """From index 1: the defects, then the blossoms in the order in which they were formed."""
     marks: Mark
+    """From index 1: the defects' own marks, then those that their searches left."""
     links: Link
+    """From index 2, in pairs."""
     discounts: Discount
+    """From index 1."""
     spare_arcs: Arc
+    """Copies of the lists of arcs of discounted nodes, with the discounts applied."""
     steps: Step
+    """The solution."""
     free: Pointer[int32]
+    """The defects from which a tree may still have to be grown."""
     outer: Pointer[int32]
-    """The defects in the tree's growing regions."""
+    """The leaves of the tree's growing regions."""
     inner: Pointer[int32]
     """The tree's shrinking regions, and some that once were."""
     num_defects: int
+    """The last defect's index. Defects that a later event cancelled keep theirs, but no mark."""
     num_regions: int
+    """The last index in use in `regions`."""
     num_marks: int
+    """The last index in use in `marks`."""
     num_links: int
+    """The first unused index in `links`."""
     num_discounts: int
+    """The last index in use in `discounts`."""
     num_spare_arcs: int
+    """The length in use of `spare_arcs`."""
     num_steps: int
+    """The length in use of `steps`."""
     num_free: int
+    """The length in use of `free`."""
     num_outer: int
+    """The length in use of `outer`."""
     num_inner: int
+    """The length in use of `inner`."""
     growth: int
-    """How far the tree can grow before something happens."""
+    """How far the tree can grow before it hits something, or its turn ends."""
+
+
+# The stream. A checkpoint is a *row*: `row_words` words of raw values, then as many of flips.
 
 
 @layout
@@ -255,51 +376,80 @@ class Progress(Struct):
     """Where a shot stands. All zeros at its start."""
 
     mode: int
+    """0 before the first push; then `MEASUREMENTS` or `DETECTIONS`; at last `FINISHED`."""
     segment: int
+    """The segment of the next layer to read."""
     repeats_done: int
+    """How many layers of that segment have been read."""
     bits_stored: int
+    """How many bits have been written to the history."""
     bits_used: int
+    """How many of those belong to layers that have been read."""
     num_slots: int
+    """How many layers wait in the window."""
     num_events: int
+    """The length in use of `Stream.events`."""
     due: int
-    """The number of slots at which to look at the window again."""
+    """The `num_slots` at which to see again whether layers can be committed."""
     rows_closed: int
+    """How many checkpoints have had their last layer read."""
     rows_emitted: int
+    """How many of those are final, and have been moved to `Stream.out`."""
     unexplained: int
+    """How many defects of committed layers could not be matched."""
 
 
 @layout
 class Stream(Struct):
     """One shot on its way through the plan."""
 
-    progress: Progress
-    matcher: Matcher
+    progress: One[Progress]
+    """The counters, kept apart so that another thread's stream can take them over."""
+    matcher: One[Matcher]
+    """This stream's own scratch space."""
     segments: Segment
+    """The plan."""
     num_segments: int
+    """The length in use of `segments`."""
     planned_measurements: int
+    """The measurements of all the layers planned so far."""
     planned_detectors: int
+    """The detectors of all the layers planned so far."""
     closed: int
+    """Whether the plan is complete, so that its last layer ends the shot."""
     correlated: int
+    """Whether each window is matched twice."""
     lookahead: int
+    """How many later layers must have been read before a layer is committed."""
     reach_back: int
+    """The largest `Stencil.reach_back` in the plan."""
     window: int
+    """While no checkpoint waits, the window is matched once it has this many layers."""
     commit: int
-    """Without a checkpoint, `commit` layers are committed whenever `window` are waiting."""
+    """How many of them are then committed."""
     skimming: int
-    """Whether to move through the plan without looking at the bits."""
+    """Whether to move through the plan without looking for events, as a helper thread does."""
     history: Pointer[int]
+    """A ring of the latest bits, 64 to a word, the earliest lowest."""
     history_mask: int
+    """The length of `history`, a power of two, less one."""
     slots: Slot
+    """The window's layers from index 0, and before it the last `reach_back` committed ones."""
     events: Event
+    """The window's defects, and the discounts carried over from earlier windows, in any order."""
     row_words: int
+    """How many words it takes to give each register a bit."""
     rows: Pointer[int]
-    """A ring of open checkpoints, each `row_words` of raw values and as many of flips."""
+    """A ring of the checkpoints that are still collecting raw values and flips."""
     row_mask: int
+    """The number of rows in that ring, a power of two, less one."""
     out: Pointer[int]
+    """The checkpoints that became final in this call."""
     out_limit: int
+    """With more rows than this in `out`, the next commit might not fit, and the call pauses."""
     num_out: int
+    """The rows in use in `out`."""
     taken: int
-    """The bits of this call that have been consumed."""
+    """How many of this call's bits have been stored."""
     shots_left: int
-    busy: int
-    """Whether a call is running without the GIL."""
+    """In a batch: the shots that are not finished yet."""

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 from surgery_runtime.decoding.engine.kernel.balls import (
-    INNER,
-    OUTER,
-    UNLABELLED,
     at_boundary,
     explore,
+    growth_to_close,
     look_around,
 )
 from surgery_runtime.decoding.engine.kernel.blossoms import (
@@ -19,11 +17,24 @@ from surgery_runtime.decoding.engine.kernel.blossoms import (
     form_blossom,
     set_mate,
 )
-from surgery_runtime.decoding.engine.kernel.native import compiled, inlined
-from surgery_runtime.decoding.engine.kernel.structs import FAR, TO_BOUNDARY, WEIGHT_UNIT, Matcher
+from surgery_runtime.decoding.engine.kernel.native import CHECKED, compiled, inlined
+from surgery_runtime.decoding.engine.kernel.structs import (
+    FAR,
+    INNER,
+    OUTER,
+    TO_BOUNDARY,
+    UNLABELLED,
+    WEIGHT_UNIT,
+    Matcher,
+)
 
 _FIRST_TURN = 4 * WEIGHT_UNIT
-"""About the weight of a light edge. The speed hardly depends on it."""
+"""How far a tree grows in its first turn: about a light edge. The speed hardly depends on it."""
+
+
+@inlined
+def _is_blossom(m: Matcher, index: int) -> bool:
+    return index > m.num_defects
 
 
 @inlined
@@ -50,13 +61,13 @@ def _follow_tight_links(m: Matcher) -> bool:
                 continue
             slack = link.weight - region.dual - other.dual
             if slack:
-                m.growth = min(m.growth, slack >> top.label)
+                m.growth = min(m.growth, growth_to_close(slack, top.label))
             elif top.label == OUTER:
                 form_blossom(m, defect, link.target)
-            elif top.mate_to > 0:
+            elif top.mate_to > 0:  # Matched to another region: the pair joins the tree.
                 add_inner(m, other.top, link.target, defect)
                 add_mate_of(m, top)
-            else:
+            else:  # Free, or matched to the boundary, which it can give up.
                 set_mate(top, link.target, defect)
                 augment(regions, defect, link.target)
                 return True
@@ -65,17 +76,20 @@ def _follow_tight_links(m: Matcher) -> bool:
 
 @inlined
 def _shift_duals(m: Matcher, growth: int) -> None:
+    """Grows the tree's outer regions, and shrinks its inner ones by as much."""
+    if CHECKED:
+        assert growth >= 0, "a tree grows backwards"
     regions = m.regions
     for position in range(m.num_outer):
         defect = m.outer[position]
         regions[defect].dual += growth
         top = regions[defect].top
-        if top != defect and regions[top].first_leaf == defect:
+        if top != defect and regions[top].first_leaf == defect:  # Once for each blossom.
             regions[top].dual += growth
     for position in range(m.num_inner):
         region = regions[m.inner[position]]
         region.dual -= growth
-        if m.inner[position] > m.num_defects:
+        if _is_blossom(m, m.inner[position]):
             leaf = region.first_leaf
             regions[leaf].dual -= growth
             while leaf != region.last_leaf:
@@ -93,7 +107,7 @@ def _review_inner(m: Matcher) -> int:
         if regions[index].label == INNER:
             m.inner[kept] = index
             kept += 1
-            if index > m.num_defects and (
+            if _is_blossom(m, index) and (
                 thinnest == 0 or regions[index].dual < regions[thinnest].dual
             ):
                 thinnest = index
@@ -126,7 +140,7 @@ def _grow_tree(m: Matcher, budget: int) -> bool:
             nearest = min(nearest, room)
         if budget == 0:
             return False
-        if nearest == FAR and m.growth == budget:
+        if nearest == FAR and m.growth == budget:  # It could grow for ever and meet nothing.
             m.unexplained += 1
             return True
         _shift_duals(m, m.growth)
@@ -157,4 +171,4 @@ def match_free_defects(m: Matcher) -> None:
             for member in range(m.num_inner):
                 regions[m.inner[member]].label = UNLABELLED
         m.num_free = waiting
-        budget += budget >> 2
+        budget += budget >> 2  # A quarter longer each time.

@@ -26,11 +26,13 @@ def add_event(s: Stream, node: int, role: int, step: int, weight: int) -> None:
 
 @inlined
 def toggle(s: Stream, row: int, bit: int) -> None:
+    """Flips one bit of an open checkpoint: a raw value, or from `64 * row_words` on a flip."""
     s.rows[(row & s.row_mask) * 2 * s.row_words + (bit >> 6)] ^= 1 << (bit & 63)
 
 
 @compiled
 def emit_row(s: Stream) -> None:
+    """Moves the oldest open checkpoint to the output."""
     size = 2 * s.row_words
     start = (s.progress.rows_emitted & s.row_mask) * size
     for word in range(size):
@@ -42,6 +44,7 @@ def emit_row(s: Stream) -> None:
 
 @inlined
 def _apply_effects(s: Stream, slot: int, edge: int) -> None:
+    """Records a committed edge's flips, each in its layer's checkpoint or the oldest open one."""
     stencil, progress = s.slots[slot].stencil, s.progress
     for index in range(stencil.first_effect[edge], stencil.first_effect[edge + 1]):
         effect = stencil.effects[index]
@@ -54,7 +57,11 @@ def _apply_effects(s: Stream, slot: int, edge: int) -> None:
 
 @inlined
 def _discount_partners(s: Stream, cut_node: int) -> None:
-    """Lightens the partners of the first pass's edges, and leaves word for the next window."""
+    """Lightens the edges that share a fault with an edge of the first pass's solution.
+
+    The next window will not see the solution's edges that start before `cut_node`. So what those do
+    beyond it is kept as events: their discounts, and a first-pass defect where one crosses over.
+    """
     m = s.matcher
     for position in range(s.progress.num_events):
         event = s.events[position]
@@ -85,20 +92,21 @@ def _decode(s: Stream, cut: int) -> bool:
     m.num_nodes = progress.num_slots << m.shift
     cut_node = cut << m.shift
     num_events = progress.num_events
-    for role in range(SECOND_PASS - s.correlated, SECOND_PASS + 1):
+    opening_pass = FIRST_PASS if s.correlated else SECOND_PASS
+    for role in range(opening_pass, SECOND_PASS + 1):
         match(m, s.events, num_events, role)
         if role == FIRST_PASS and not m.overflowed:
             _discount_partners(s, cut_node)
     clear_discounts(m)
     if m.overflowed or progress.num_events + m.num_steps >= m.room:
         m.overflowed = 0
-        progress.num_events = num_events
+        progress.num_events = num_events  # The next attempt will add its events again.
         return False
     for position in range(m.num_steps):
         step = m.steps[position]
         if step.start < cut_node:
             _apply_effects(s, step.start >> m.shift, step.edge)
-            if cut_node <= step.end < m.num_nodes:
+            if cut_node <= step.end < m.num_nodes:  # Its far end is left for the next window.
                 add_event(s, step.end, SECOND_PASS, 0, 0)
     if m.unexplained:
         _count_unexplained(s, cut_node)
@@ -145,6 +153,8 @@ def next_cut(s: Stream) -> int:
     progress, slots = s.progress, s.slots
     cut, due = s.commit, s.window
     if progress.rows_emitted < progress.rows_closed:
+        # A checkpoint waits. It needs its own layers, which stop before slot `end`, and any later
+        # ones whose effects reach back into those.
         end = progress.num_slots
         while end > -s.reach_back and slots[end - 1].row > progress.rows_emitted:
             end -= 1
@@ -153,7 +163,7 @@ def next_cut(s: Stream) -> int:
             if slot - slots[slot].stencil.reach_back < end:
                 cut = slot + 1
         due = max(cut + s.lookahead, end + s.reach_back) if cut else end + s.reach_back
-    if due <= progress.num_slots:
+    if due <= progress.num_slots:  # A committed edge must not lead to a layer that is yet to come.
         for slot in range(cut):
             due = max(due, slot + 1 + slots[slot].stencil.reach_ahead)
     progress.due = due
