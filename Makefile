@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check
 
-.PHONY: demo test test-slow test-wheel test-lowest lint
+.PHONY: demo test test-slow test-checked test-wheel test-lowest lint
 
 demo: $(VENV)/.base
 	$(BIN)/surgery run example:xx --distance 5 --p 0.003 --shots 20000 --seed 1
@@ -13,6 +13,9 @@ test: $(VENV)/.dev
 
 test-slow: $(VENV)/.dev
 	$(BIN)/python -m pytest -n auto -m slow
+
+test-checked: $(VENV)/.dev
+	SURGERY_CHECKED_KERNEL=1 $(BIN)/python -m pytest tests/engine -k 'not two_percent'
 
 test-wheel: $(VENV)/.dev
 	$(BIN)/python .ci/check_install.py wheel git

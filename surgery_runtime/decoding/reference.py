@@ -22,6 +22,7 @@ from surgery_runtime.decoding.guard import Guarded, exclusive, restarting
 from surgery_runtime.decoding.window import Window
 
 _CACHED_WINDOWS = 256
+_UNITS = ("measurements", "detection events")
 
 
 @dataclass
@@ -60,6 +61,8 @@ class ReferenceEngine(Guarded):
     def reset(self) -> None:
         self._closed = self._closed and self._keep_plan
         self._upcoming = deque(self._plan)
+        self._planned = _count_bits(self._plan)
+        self._pushed = 0
         self._unread = np.empty(0, bool)
         self._history = np.empty(0, bool)
         self._detections: bool | None = None
@@ -80,6 +83,7 @@ class ReferenceEngine(Guarded):
             self._rounds_held = max(self._rounds_held, -int(layer.effects[:, 1].min(initial=0)))
         self._plan += runs if self._keep_plan else []
         self._upcoming += runs
+        self._planned = _count_bits(runs, *self._planned)
         self._closed = last
         return self._advance() if len(self._unread) or self._detections is not None else ()
 
@@ -94,10 +98,8 @@ class ReferenceEngine(Guarded):
     @exclusive
     def finish(self) -> Sequence[Checkpoint]:
         self._refuse_if_finished()
-        if missing := self._missing():
-            raise InputError(
-                f"the shot is {abs(missing)} bits too {'short' if missing > 0 else 'long'}"
-            )
+        if self._pushed != self._planned[bool(self._detections)]:
+            raise self._miscount(bool(self._detections), self._pushed)
         done = [*self._advance(), *self._flush()]
         self._finished = True
         return [*done, self._sum]
@@ -108,6 +110,8 @@ class ReferenceEngine(Guarded):
         if not (self._closed and self._keep_plan):
             raise InputError("only a plan that is closed and kept can decode a batch")
         shots = as_bits(shots, 2)
+        if shots.shape[1] != (planned := self._planned[detections]):
+            raise InputError(f"a shot has {planned} {_UNITS[detections]}, not {shots.shape[1]}")
         worker, packed, unexplained = copy.copy(self), bytearray(), 0
         Guarded.__init__(worker)
         for shot in shots:
@@ -123,8 +127,10 @@ class ReferenceEngine(Guarded):
     def _size(self, layer: Layer) -> int:
         return len(layer.detectors) if self._detections else layer.num_measurements
 
-    def _missing(self) -> int:
-        return sum(run.repeat * self._size(run.layer) for run in self._upcoming) - len(self._unread)
+    def _miscount(self, detections: bool, given: int) -> InputError:
+        planned, unit = self._planned[detections], _UNITS[detections]
+        verdict = "only" if given < planned else "but"
+        return InputError(f"a shot has {planned} {unit}, {verdict} {given} were given")
 
     def _refuse_if_finished(self) -> None:
         if self._finished:
@@ -135,9 +141,10 @@ class ReferenceEngine(Guarded):
         self._refuse_if_finished()
         if self._detections not in (None, detections):
             raise InputError("one shot cannot mix measurements and detection events")
+        if self._closed and self._pushed + len(bits) > self._planned[detections]:
+            raise self._miscount(detections, self._pushed + len(bits))
         self._detections = detections
-        if self._closed and len(bits) > (missing := self._missing()):
-            raise InputError(f"got {len(bits)} bits, but the shot has only {missing} left")
+        self._pushed += len(bits)
         self._unread = np.concatenate((self._unread, bits != 0))
         return self._advance()
 
@@ -204,6 +211,16 @@ class ReferenceEngine(Guarded):
                 done.append(self._sum)
                 self._sum = Checkpoint(0, 0)
         return done
+
+
+def _count_bits(
+    runs: Sequence[LayerRun], measurements: int = 0, events: int = 0
+) -> tuple[int, int]:
+    """Adds the runs' bits to a count for each of `_UNITS`."""
+    for layer, repeat, _ in runs:
+        measurements += int(repeat) * layer.num_measurements
+        events += int(repeat) * len(layer.detectors)
+    return measurements, events
 
 
 def _evaluate(parities: Parities, history: NDArray[np.bool_]) -> NDArray[np.bool_]:

@@ -8,13 +8,14 @@ from hardware_models.errors import InputError
 from schedulers.schedule.parities import Parities
 from surgery_runtime.decoding.engine import Engine
 from surgery_runtime.decoding.graph.layer import LayerRun
+from surgery_runtime.decoding.reference import ReferenceEngine
 
 PAIR = make_layer(2, [(0, 0, -1), (1, 0, -1)], [0.1, 0.1], [(1, 0, 0)])
 
 
-@pytest.fixture
-def engine():
-    engine = Engine(1, lookahead=1)
+@pytest.fixture(params=[Engine, ReferenceEngine])
+def engine(request):
+    engine = request.param(1, lookahead=1)
     engine.extend([LayerRun(PAIR, 2, False)], last=True)
     return engine
 
@@ -100,3 +101,17 @@ def test_a_late_layer_cannot_refer_to_records_that_are_gone():
         engine.extend(reading(-2_900_000))
     engine.extend(reading(-1_000_000))
     assert engine.finish() == [(1, 0)]
+
+
+@pytest.mark.parametrize("repeat", [0, -1, 0.5, 1.5])
+def test_a_layer_is_repeated_a_whole_number_of_times(repeat):
+    with pytest.raises(InputError, match="cannot be repeated"):
+        Engine(1, lookahead=1).extend([LayerRun(PAIR, repeat, False)])
+
+
+@pytest.mark.parametrize("lookahead", [2**61, 2**63 - 1, 2**64])
+def test_a_huge_lookahead_means_the_whole_shot(lookahead):
+    engine = Engine(1, lookahead=lookahead)
+    engine.extend([LayerRun(PAIR, 1, True), LayerRun(PAIR, 99, False)], last=True)
+    assert not engine.push(np.ones(199, bool))
+    assert engine.push([0]) == [(0, 1)]
