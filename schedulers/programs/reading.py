@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import stim
 
@@ -12,7 +12,6 @@ from hardware_models.files import source_name
 from schedulers.programs.from_stim import from_stim
 from schedulers.programs.program import Program
 from schedulers.programs.qasm import is_qasm
-from schedulers.programs.qasm.qasm import parse_qasm
 from schedulers.programs.stim_text import check_program, parse_program, program_text
 
 __all__ = ["DEFAULT_PRECISION", "as_program", "is_qasm", "read_any_program"]
@@ -21,8 +20,18 @@ DEFAULT_PRECISION = 1e-4
 PRECISION_RANGE = (1e-12, 0.1)
 
 
+class QasmText(NamedTuple):
+    """An OpenQASM program, which `as_program` reads once it knows the precision."""
+
+    text: str
+    source: str
+    """What messages call it."""
+    folder: Path | None
+    """Where its includes are."""
+
+
 def read_any_program(path: str | Path) -> Any:
-    """The `stim.Circuit` or, for OpenQASM, the `QuantumCircuit` in a file."""
+    """The `stim.Circuit` or the `QasmText` in the file at `path`, for `as_program`."""
     text = program_text(path)
     return _parse(text, source_name(path), Path(path).parent)
 
@@ -41,10 +50,14 @@ def as_program(program: Any, precision: float = DEFAULT_PRECISION) -> Program:
     if isinstance(program, stim.Circuit):
         check_program(program)
         return from_stim(program)
+    if isinstance(program, QasmText):
+        from schedulers.programs.qasm.interpreter import lower_qasm
+
+        return lower_qasm(*program, precision)
     from schedulers.programs.qasm.circuit import lower_circuit
 
     return lower_circuit(program, precision)
 
 
 def _parse(text: str, source: str, folder: Path | None) -> Any:
-    return parse_qasm(text, source, folder) if is_qasm(text) else parse_program(text, source)
+    return QasmText(text, source, folder) if is_qasm(text) else parse_program(text, source)

@@ -10,11 +10,11 @@ from qiskit.circuit.classical import expr
 from qiskit.circuit.library import SGate, get_standard_gate_name_mapping
 from qiskit.quantum_info import Operator, random_clifford, random_unitary
 from support.clifford_t import random_circuit
+from support.lowered import distance_from
 
 from hardware_models import InputError
 from schedulers import ScheduleOptions
 from schedulers.programs.program import Magic
-from schedulers.programs.qasm.qasm import parse_qasm
 from schedulers.programs.reading import as_program
 from surgery_runtime.control import ControlOptions, run_closed_loop
 
@@ -30,16 +30,7 @@ def outcomes(program, shots=8, core=None):
 def distance_after_lowering(circuit, precision):
     """In operator norm, up to a phase; and the lowered program."""
     computation = as_program(circuit, precision)
-    lowered = QuantumCircuit(circuit.num_qubits)
-    for operation in computation.operations:
-        if isinstance(operation, Magic):
-            getattr(lowered, operation.kind.lower().replace("_dag", "dg"))(*operation.qubits)
-        else:
-            matrix = operation.tableau.to_unitary_matrix(endian="little").astype(complex)
-            lowered.unitary(matrix / np.linalg.norm(matrix[0]), operation.qubits)
-    wanted, found = Operator(circuit).data, Operator(lowered).data
-    phase = np.vdot(found, wanted)
-    return np.linalg.norm(found * phase / abs(phase) - wanted, 2), computation
+    return distance_from(computation, Operator(circuit)), computation
 
 
 STANDARD = [gate for gate in get_standard_gate_name_mapping().values() if isinstance(gate, Gate)]
@@ -79,7 +70,7 @@ def test_matrices_cliffords_and_modified_gates():
 @pytest.mark.parametrize("language", [qasm2, qasm3])
 def test_openqasm_reads_as_the_circuit_that_wrote_it(language):
     circuit = random_circuit(3, 4, 60)
-    assert Operator(parse_qasm(language.dumps(circuit), "text")).equiv(Operator(circuit))
+    assert distance_from(as_program(language.dumps(circuit)), Operator(circuit)) < 1e-5
 
 
 @pytest.mark.parametrize(
@@ -177,12 +168,13 @@ DOUBLINGS = "gate g0 a { x a; }" + "".join(
         (QASM3 + "qubit q;\nfrobnicate q;", "line 4: .*frobnicate"),
         (QASM3 + "qubit q;\nh q\nh q;", "line 5"),
         (QASM3 + "input float tilt; qubit q; rz(tilt) q;", "without values: tilt"),
-        (QASM3 + "qubit q; for int i in [0:3] { break; }", "break_loop"),
+        (QASM3 + "qubit q; bit c = measure q; for int i in [0:3] { if (c) break; }", "`break`"),
         (QASM3 + "qubit q; for int i in [0:99999999999] { x q; }", "limit of 2000000"),
         (QASM3 + "qubit q; bit c; while (!c) { z q; }", "limit of 10000 turns"),
+        (QASM3 + "qubit q; bit c = measure q; while (!c) { }", "10000 turns in a shot"),
         (QASM2 + "qreg q[1]; rz(1e999) q[0];", "not finite"),
         (QASM2 + "qreg q[4000000000];", "limit of 100000"),
-        pytest.param(QASM2 + DOUBLINGS + "qreg q[1]; g40 q[0];", "100000", marks=pytest.mark.slow),
+        (QASM2 + DOUBLINGS + "qreg q[1];\ng40 q[0];", "line 4: .*limit of 100000"),
         ("OPENQASM 4;", "only 2 and 3"),
         (QASM2, "0 qubits"),
     ],
