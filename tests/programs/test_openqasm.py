@@ -85,6 +85,8 @@ def assert_means(text, circuit):
             "switch (n) { case 1 { c[0] = 1; } case 2 { x q[3]; } }",
             "0101",
         ),
+        ("c[1] = 1; c[0] = measure q[0]; if (c[0]) c[1] = 0; if (c[1]) x q[2];", "0010"),
+        ("c[1] = 1; c[0] = measure q[0]; if (!c[0]) c[1] = 0; if (c[1]) x q[2];", "0000"),
         ("x q[0]; c = measure q; c = ~c; if (c == 14) x q[3];", "1001"),
         ("c[0] = measure q[0]; bool b = true; if (!c[0]) b = false; if (b) x q[1];", None),
         ("def m(qubit a) -> bit { return measure a; } x q[0]; if (m(q[0])) x q[1];", None),
