@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeAlias
 
 import stim
 
@@ -15,9 +16,13 @@ from schedulers.schedule.schedule import Schedule
 from schedulers.schedule.step import Run
 from surgery_runtime.decoding.bank import Assignment, Segment, assignment_of
 from surgery_runtime.decoding.graph.from_circuit import LayeredGraph, layers_from_circuit
+from surgery_runtime.decoding.graph.from_model import layers_from_model
 from surgery_runtime.decoding.graph.from_steps import StepLayers
-from surgery_runtime.decoding.graph.lookahead import lookahead_for_options
+from surgery_runtime.decoding.graph.lookahead import checked_lookahead, lookahead_for_schedule
 from surgery_runtime.decoding.sequencer import Sequencer
+from surgery_runtime.decoding.single_faults import tried_on_single_faults
+
+Source: TypeAlias = Schedule | stim.Circuit | stim.DetectorErrorModel
 
 
 @dataclass(frozen=True)
@@ -41,19 +46,33 @@ class Blueprint:
 
 
 def blueprint_for(
-    source: Schedule | stim.Circuit, correlated: bool, data_frames: bool
+    source: Source,
+    correlated: bool = False,
+    *,
+    data_frames: bool = False,
+    lookahead: int | None = None,
+    reference: bool = False,
 ) -> Blueprint:
+    """The arguments are `StreamDecoder`'s. Warns if single faults defeat matching."""
+    lookahead = None if lookahead is None else checked_lookahead(lookahead)
     if isinstance(source, Schedule):
         if not data_frames:
-            return _for_schedule(source, source.sequence, source.num_registers, correlated)
+            return _for_schedule(
+                source, source.sequence, source.num_registers, correlated, lookahead
+            )
         from surgery_runtime.decoding.data_frames import with_data_frames
 
-        return _for_schedule(source, *with_data_frames(source), correlated)
-    if not isinstance(source, stim.Circuit):
-        raise InputError(f"expected a Schedule or a stim.Circuit, not {type(source).__name__}")
+        return _for_schedule(source, *with_data_frames(source), correlated, lookahead)
+    if not isinstance(source, stim.Circuit | stim.DetectorErrorModel):
+        raise InputError(
+            "expected a Schedule, a stim.Circuit or a stim.DetectorErrorModel, "
+            f"not {type(source).__name__}"
+        )
     if data_frames:
-        raise InputError("frames per data qubit need a schedule; a circuit names no patches")
-    return _for_observables(layers_from_circuit(source, correlated))
+        raise InputError("frames per data qubit need a schedule; nothing else names patches")
+    layers_from = layers_from_circuit if isinstance(source, stim.Circuit) else layers_from_model
+    graph = layers_from(source, correlated, lookahead)
+    return _for_observables(tried_on_single_faults(graph, correlated, reference))
 
 
 def _for_observables(graph: LayeredGraph) -> Blueprint:
@@ -79,6 +98,7 @@ def _for_schedule(
     sequence: Sequence[Run | Update | Assignment],
     num_registers: int,
     correlated: bool,
+    lookahead: int | None,
 ) -> Blueprint:
     layers = StepLayers(schedule.hardware, correlated)
     sequencer = Sequencer(layers, defer_constants=True)
@@ -90,7 +110,9 @@ def _for_schedule(
     if flow_registers > 64:
         steps = {item.step for item in sequence if isinstance(item, Run)}
         flow_registers = 1 + max((flow.register for s in steps for flow in s.flows), default=0)
-    lookahead = lookahead_for_options(schedule.options, layers.reach)
+    lookahead = lookahead or lookahead_for_schedule(
+        schedule.hardware, schedule.options, layers.reach, lambda: schedule.qubits
+    )
     return Blueprint(
         LayeredGraph(tuple(sequencer.take_layers()), flow_registers, lookahead),
         tuple(sequencer.segments),

@@ -17,7 +17,7 @@ from surgery_runtime.decoding.corrections import Correction
 from surgery_runtime.decoding.engines import engine_class
 from surgery_runtime.decoding.graph.from_steps import StepLayers
 from surgery_runtime.decoding.graph.layer import Checkpoint
-from surgery_runtime.decoding.graph.lookahead import lookahead_for_options
+from surgery_runtime.decoding.graph.lookahead import checked_lookahead, lookahead_for_schedule
 from surgery_runtime.decoding.sequencer import Sequencer
 
 
@@ -26,6 +26,9 @@ class LiveDecoder:
 
     Append runs and updates, push their bits, and append idle rounds until `value` has an answer.
     Layers are cached by the identity of their steps, within a shot and between shots.
+
+    `correlated`, `lookahead` and `reference` are as for `StreamDecoder`. The lookahead allows for
+    the poorest readout among `qubits`, which are hardware indices; by default, the whole chip's.
     """
 
     def __init__(
@@ -35,14 +38,21 @@ class LiveDecoder:
         patch_names: Sequence[str],
         correlated: bool = False,
         *,
+        lookahead: int | None = None,
+        qubits: Iterable[int] | None = None,
         reference: bool = False,
     ) -> None:
         self._layers = StepLayers(hardware, correlated)
         self._flow_registers = first_free_register(len(patch_names))
         self._bank = Bank(patch_names)
+        if lookahead is None:
+            in_use = None if qubits is None else lambda: qubits
+            lookahead = lookahead_for_schedule(hardware, options, self._layers.reach, in_use)
+        self.lookahead = checked_lookahead(lookahead)
+        """About how many rounds must follow a measurement before its correction is final."""
         self._engine = engine_class(reference)(
             self._flow_registers,
-            lookahead=lookahead_for_options(options, self._layers.reach),
+            lookahead=self.lookahead,
             correlated=correlated,
             keep_plan=False,
         )

@@ -1,22 +1,156 @@
-"""Decodes a stream of bits that holds one shot after another."""
+"""Decodes a file that holds one shot after another."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import os
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
+import stim
 
+from hardware_models.errors import InputError, SurgeryWarning
+from hardware_models.files import source_name
+from hardware_models.files.reading import FilePath, is_pipe
+from schedulers.schedule.schedule import Schedule
 from surgery_runtime.decoding.bit_files import BitReader, Bits
+from surgery_runtime.decoding.blueprint import Source
+from surgery_runtime.decoding.formats import shot_writer
+from surgery_runtime.decoding.sources import load_source
 from surgery_runtime.decoding.stream import StreamDecoder
+
+Progress = Callable[[int | None], AbstractContextManager[Callable[[int], None]]]
+
+
+def decode_file(
+    source: Source | FilePath,
+    shots: FilePath,
+    output: FilePath,
+    *,
+    in_format: str | None = None,
+    out_format: str | None = None,
+    detections: bool = False,
+    appended_observables: bool = False,
+    sweep: FilePath | None = None,
+    sweep_format: str | None = None,
+    correlated: bool = False,
+    lookahead: int | None = None,
+    threads: int = 1,
+    progress: Progress | None = None,
+) -> int:
+    """What `surgery decode` does. Gives the number of shots.
+
+    Args:
+        source: A schedule, a circuit or a detector error model, or the path of one.
+        shots: The file to decode, perhaps gzipped; `-` is standard input.
+        output: The file for the results, gzipped if it ends in `.gz`; `-` is standard output.
+        in_format: 01, b8, r8, dets, hits or ptb64; by default the file's extension, or else 01.
+        out_format: The same for `output`.
+        detections: The shots are detection events, as an error model's always are.
+        appended_observables: Each shot's detection events are followed by its observables.
+        sweep: A file with each shot's sweep bits.
+        sweep_format: Its format.
+        correlated: As for `StreamDecoder`, as are `lookahead` and `threads`.
+        progress: Given the bytes of `shots`, opens a function that is told of those read.
+    """
+    paths = [path for path in (source, shots, sweep) if isinstance(path, str | os.PathLike)]
+    if sum(map(is_pipe, paths)) > 1:
+        raise InputError("the source, the shots and the sweep bits cannot share standard input")
+    if isinstance(source, str | os.PathLike):
+        source = load_source(source)
+    detections = detections or isinstance(source, stim.DetectorErrorModel)
+    if appended_observables and not detections:
+        raise InputError("observables are appended to detection events; add --detections")
+    if sweep is not None and detections:
+        raise InputError("detection events already allow for sweep bits; leave out --sweep")
+    if sweep is None and sweep_format:
+        raise InputError("--sweep-format needs --sweep")
+    decoder = StreamDecoder(source, correlated, lookahead=lookahead, threads=threads)
+    if sweep is not None and not decoder.num_sweep_bits:
+        raise InputError("the source has no sweep bits; leave out --sweep")
+    if not decoder.num_results:
+        _warn("the source has no results or observables, so every line is empty")
+
+    reader = _reader(shots, source, decoder, detections, appended_observables)
+    sweep_rows = None if sweep is None else _SweepRows(sweep, sweep_format, decoder.num_sweep_bits)
+    stream = ShotDecoder(decoder, detections, sweep_rows)
+    prefix = "M" if isinstance(source, Schedule) else "L"
+    with (
+        shot_writer(output, out_format, prefix) as write,
+        progress(reader.size()) if progress else nullcontext(lambda done: None) as advance,
+    ):
+        shown = 0
+        for results in stream.results(reader, in_format):
+            write(results)
+            advance(reader.bytes_read - shown)
+            shown = reader.bytes_read
+        if sweep_rows:
+            sweep_rows.check_used_up()
+    if stream.unexplained:
+        _warn(
+            f"{stream.unexplained} detection events have no cause in the noise model and were "
+            "ignored; check the model and the order of the bits"
+        )
+    return reader.shots
+
+
+def _reader(
+    path: FilePath, source: Source, decoder: StreamDecoder, detections: bool, appended: bool
+) -> BitReader:
+    measurements, detectors = decoder.num_measurements, decoder.num_detectors
+    if not detections:
+        hints = {detectors: "for detection events add --detections"}
+        return BitReader(path, measurements, "measurements", hints)
+    # As many as the source's Stim circuit has.
+    observables = len(source.observables) if isinstance(source, Schedule) else decoder.num_results
+    hints = {measurements: "for raw measurements leave out --detections"}
+    hints[detectors + observables] = "if observables follow, add --appended-observables"
+    hints[detectors] = "if no observables follow, leave out --appended-observables"
+    return BitReader(
+        path, detectors, "detection events", hints, appended=observables * appended, prefix="D"
+    )
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, SurgeryWarning, stacklevel=3)
+
+
+class _SweepRows:
+    """Hands out the sweep bits of one shot after another."""
+
+    def __init__(self, path: FilePath, file_format: str | None, width: int) -> None:
+        self._reader = BitReader(path, width, "sweep bits", format_flag="--sweep-format")
+        self._pieces = self._reader.pieces(file_format)
+        self._name, self._width = source_name(path), width
+        self._held = np.empty(0, bool)
+        self._taken = 0
+
+    def take(self, shots: int) -> Bits:
+        while len(self._held) < shots * self._width:
+            if (piece := next(self._pieces, None)) is None:
+                raise InputError(
+                    f"{self._name} has sweep bits for {self._reader.shots} shots, "
+                    "and there are more shots than that"
+                )
+            self._held = np.concatenate((self._held, piece))
+        rows, self._held = np.split(self._held, [shots * self._width])
+        self._taken += shots
+        return rows.reshape(shots, self._width)
+
+    def check_used_up(self) -> None:
+        if len(self._held) or any(map(len, self._pieces)):
+            raise InputError(f"{self._name} has sweep bits for more than the {self._taken} shots")
 
 
 class ShotDecoder:
     """Whole shots go through in batches. Others are pushed, so no shot is ever held in memory."""
 
-    def __init__(self, decoder: StreamDecoder, detections: bool) -> None:
-        self._decoder = decoder
+    def __init__(
+        self, decoder: StreamDecoder, detections: bool, sweep: _SweepRows | None = None
+    ) -> None:
+        self._decoder, self._detections, self._sweep = decoder, detections, sweep
         self._push = decoder.push_detections if detections else decoder.push
-        self._batch = decoder.decode_detections if detections else decoder.decode_batch
         self.width = decoder.num_detectors if detections else decoder.num_measurements
         self.unexplained = 0
 
@@ -40,6 +174,12 @@ class ShotDecoder:
                 yield self._batch(rest[:whole].reshape(-1, self.width))
                 self.unexplained += self._decoder.unexplained
             if whole < len(rest):
-                self._decoder.reset()
+                self._decoder.reset(self._sweep.take(1)[0] if self._sweep else None)
                 self._push(rest[whole:])
                 missing = self.width - len(rest[whole:])
+
+    def _batch(self, shots: Bits) -> Bits:
+        if self._detections:
+            return self._decoder.decode_detections(shots)
+        sweep_bits = self._sweep.take(len(shots)) if self._sweep else None
+        return self._decoder.decode_batch(shots, sweep_bits=sweep_bits)

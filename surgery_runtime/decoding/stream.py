@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import copy
+import warnings
 from collections.abc import Iterator, Sequence
-from typing import Literal, overload
+from typing import Any, Literal, overload
 
 import numpy as np
 import stim
 from numpy.typing import ArrayLike, NDArray
 
-from hardware_models.errors import InputError
-from schedulers.schedule.schedule import Schedule
+from hardware_models.errors import InputError, SurgeryWarning
 from surgery_runtime.decoding.bank import NO_ROUNDS, Bank, run_batch
-from surgery_runtime.decoding.blueprint import blueprint_for
+from surgery_runtime.decoding.blueprint import Source, blueprint_for
 from surgery_runtime.decoding.corrections import Correction
 from surgery_runtime.decoding.engines import engine_class
 from surgery_runtime.decoding.graph.layer import Checkpoint
+from surgery_runtime.decoding.sweep_bits import SweepFlips
 
 Bits = NDArray[np.bool_]
 
@@ -24,12 +25,15 @@ _BATCH_BYTES = 2**26
 
 
 class StreamDecoder:
-    """Decodes the shots of a schedule, or of any annotated graphlike Stim circuit.
+    """Decodes the shots of a schedule, an annotated Stim circuit or a detector error model.
 
     `correlated` matches twice, the second time with weights that the first matching implies.
-    `data_frames` adds the frame per data qubit to each correction. `threads` share batches and long
-    pushes. `reference` swaps the compiled engine for plain windows of PyMatching, which are far
-    slower and serve to check it.
+    `data_frames` adds the frame per data qubit to each correction. `lookahead` is the rounds seen
+    before one is committed; by default it follows the distance and the edge weights. `threads`
+    share batches and long pushes. `reference` swaps the compiled engine for plain windows of
+    PyMatching, which are far slower and serve to check it.
+
+    An error model has no measurements: its bits are detection events, and its results are flips.
 
     >>> circuit = stim.Circuit.generated(
     ...     "repetition_code:memory", distance=3, rounds=2, before_measure_flip_probability=0.01
@@ -43,18 +47,28 @@ class StreamDecoder:
     array([False])
     """
 
+    _swept_bits: Bits | None
+    """Which of the measurements to come this shot's sweep bits flip."""
+    _swept_results: Bits | None
+
     def __init__(
         self,
-        source: Schedule | stim.Circuit,
+        source: Source,
         correlated: bool = False,
         *,
         data_frames: bool = False,
+        lookahead: int | None = None,
         threads: int = 1,
         reference: bool = False,
     ) -> None:
         if threads < 1:
             raise InputError(f"threads must be at least 1, not {threads}")
-        self._blueprint = blueprint_for(source, correlated, data_frames)
+        self._blueprint = blueprint_for(
+            source, correlated, data_frames=data_frames, lookahead=lookahead, reference=reference
+        )
+        self._sweep = None
+        if isinstance(source, stim.Circuit) and source.num_sweep_bits:
+            self._sweep = SweepFlips(source)
         self._settings = (correlated, threads, reference)
         self._start()
 
@@ -71,6 +85,11 @@ class StreamDecoder:
     def num_results(self) -> int:
         """The length of what `finish` returns."""
         return self._blueprint.num_results
+
+    @property
+    def num_sweep_bits(self) -> int:
+        """The bits that configure one shot of a circuit, as in `CX sweep[0] 5`."""
+        return self._sweep.num_bits if self._sweep else 0
 
     @property
     def lookahead(self) -> int:
@@ -95,6 +114,7 @@ class StreamDecoder:
     def push_detections(self, events: ArrayLike) -> list[Correction]:
         """As `push`, for detection events. Each result of the shot is then its predicted flip."""
         done = self._engine.push_detections(events)
+        self._swept_results = None
         if self._initial:
             self._begin_shot(0)
         return self._settle(done) if done else []
@@ -106,10 +126,18 @@ class StreamDecoder:
             self._settle(self._engine.finish())
         return self._results.copy()
 
-    def reset(self) -> None:
-        """Starts the next shot, keeping everything that was built."""
+    def reset(self, sweep_bits: ArrayLike | None = None) -> None:
+        """Starts the next shot, keeping everything that was built.
+
+        `sweep_bits` are that shot's, for a circuit that has any.
+        """
+        swept = None
+        if sweep_bits is not None:
+            swept = self._swept(self._sweep_rows(np.asarray(sweep_bits)[None], 1, False))
         self._engine.reset()
         self._begin_shot(self._blueprint.initial)
+        if swept:
+            self._swept_bits, self._swept_results = swept[0][0], swept[1][0]
 
     def clone(self) -> StreamDecoder:
         """An independent decoder, at the start of a shot, that shares this one's graph."""
@@ -119,34 +147,59 @@ class StreamDecoder:
 
     @overload
     def decode_batch(
-        self, measurements: ArrayLike, *, with_raw: Literal[False] = ..., bit_packed: bool = ...
+        self,
+        measurements: ArrayLike,
+        *,
+        with_raw: Literal[False] = ...,
+        bit_packed: bool = ...,
+        sweep_bits: ArrayLike | None = ...,
     ) -> Bits: ...
 
     @overload
     def decode_batch(
-        self, measurements: ArrayLike, *, with_raw: Literal[True], bit_packed: bool = ...
+        self,
+        measurements: ArrayLike,
+        *,
+        with_raw: Literal[True],
+        bit_packed: bool = ...,
+        sweep_bits: ArrayLike | None = ...,
     ) -> tuple[Bits, Bits]: ...
 
     def decode_batch(
-        self, measurements: ArrayLike, *, with_raw: bool = False, bit_packed: bool = False
+        self,
+        measurements: ArrayLike,
+        *,
+        with_raw: bool = False,
+        bit_packed: bool = False,
+        sweep_bits: ArrayLike | None = None,
     ) -> Bits | tuple[Bits, Bits]:
         """What `finish` would give for each row; `with_raw` gives (corrected, raw).
 
-        `bit_packed` rows are bytes, lowest bit first, as Stim makes them. A shot that is being
-        pushed is left alone.
+        `bit_packed` rows are bytes, lowest bit first, as Stim makes them. `sweep_bits` has a row
+        for each shot, packed in the same way. A shot that is being pushed is left alone.
         """
-        corrected, uncorrected = [], []
-        for shots in self._chunks(measurements, "measurements", self.num_measurements, bit_packed):
+        corrected, uncorrected, done = [], [], 0
+        rows = _rows(measurements, "measurements", self.num_measurements, bit_packed)
+        if sweep_bits is not None:
+            sweep_bits = self._sweep_rows(sweep_bits, len(rows), bit_packed)
+        elif self._sweep:
+            self._warn_of_sweep_bits()
+        for shots in self._chunks(rows, "measurements", self.num_measurements, bit_packed):
+            turned: Bits | bool = False
+            if sweep_bits is not None and (swept := self._swept(sweep_bits[done:][: len(shots)])):
+                shots, turned = shots ^ swept[0], swept[1]
+            done += len(shots)
             raw, flips = self._engine.decode_batch(shots)
-            corrected.append(self._run_batch(raw ^ flips, self._blueprint.initial))
+            corrected.append(self._run_batch(raw ^ flips, self._blueprint.initial) ^ turned)
             if with_raw:
-                uncorrected.append(self._run_batch(raw, self._blueprint.initial))
+                uncorrected.append(self._run_batch(raw, self._blueprint.initial) ^ turned)
         results = np.concatenate(corrected)
         return (results, np.concatenate(uncorrected)) if with_raw else results
 
     def decode_detections(self, events: ArrayLike, *, bit_packed: bool = False) -> Bits:
         """For each row of detection events, the predicted flip of every result."""
-        chunks = self._chunks(events, "detection events", self.num_detectors, bit_packed)
+        rows = _rows(events, "detection events", self.num_detectors, bit_packed)
+        chunks = self._chunks(rows, "detection events", self.num_detectors, bit_packed)
         flips = (self._engine.decode_batch(shots, detections=True)[1] for shots in chunks)
         return np.concatenate([self._run_batch(part, 0) for part in flips])
 
@@ -157,7 +210,7 @@ class StreamDecoder:
             graph.num_registers, lookahead=graph.lookahead, correlated=correlated, threads=threads
         )
         self._engine.extend(graph.runs, last=True)
-        self._push = self._engine.push
+        self._push = self._push_swept if self._sweep else self._engine.push
         self._bank = Bank(self._blueprint.patch_names)
         self._results = np.zeros(self.num_results, bool)
         self._last_checkpoint = max(1, len(self._blueprint.segments) - 2)
@@ -165,6 +218,7 @@ class StreamDecoder:
 
     def _begin_shot(self, initial: int) -> None:
         self._initial = initial
+        self._swept_bits = self._swept_results = None
         self._bank.start(self._blueprint.segments, initial)
         self._unreported = self._bank.run(NO_ROUNDS)
 
@@ -172,9 +226,42 @@ class StreamDecoder:
         corrections = self._bank.run(checkpoints)
         if self._unreported:
             corrections, self._unreported = self._unreported + corrections, []
+        if self._swept_results is not None:
+            for correction in corrections:
+                if self._swept_results[correction.index]:
+                    correction.raw ^= True
+                    correction.corrected ^= True
         for correction in corrections:
             self._results[correction.index] = correction.corrected
         return corrections
+
+    def _push_swept(self, bits: ArrayLike) -> Sequence[Checkpoint]:
+        """The engine decodes the shot that sweep bits of 0 would have given."""
+        given, flips = np.asarray(bits), self._swept_bits
+        if flips is None:
+            self._warn_of_sweep_bits()
+        if flips is None or given.ndim != 1 or len(given) > len(flips):
+            return self._engine.push(given)
+        done = self._engine.push(_unpacked(given, "bits", 0, False) ^ flips[: len(given)])
+        self._swept_bits = flips[len(given) :]
+        return done
+
+    def _sweep_rows(self, sweep_bits: ArrayLike, shots: int, bit_packed: bool) -> Bits:
+        rows = _rows(sweep_bits, "sweep bits", self.num_sweep_bits, bit_packed)
+        if len(rows) != shots:
+            raise InputError(f"there are {shots} shots, but sweep bits for {len(rows)}")
+        return _unpacked(rows, "sweep bits", self.num_sweep_bits, bit_packed)
+
+    def _swept(self, sweep_bits: Bits) -> tuple[Bits, Bits] | None:
+        return self._sweep.flips(sweep_bits) if self._sweep else None
+
+    def _warn_of_sweep_bits(self) -> None:
+        warnings.warn(
+            f"the circuit has {self.num_sweep_bits} sweep bits and none were given, so they are "
+            "taken as 0; shots that were run with other values decode wrongly",
+            SurgeryWarning,
+            stacklevel=3,
+        )
 
     def _run_batch(self, checkpoints: NDArray[np.uint64], initial: int) -> Bits:
         built = self._blueprint
@@ -182,23 +269,32 @@ class StreamDecoder:
             built.segments, checkpoints, built.num_registers, built.num_results, initial
         )
 
-    def _chunks(self, shots: ArrayLike, what: str, width: int, bit_packed: bool) -> Iterator[Bits]:
+    def _chunks(
+        self, rows: NDArray[Any], what: str, width: int, bit_packed: bool
+    ) -> Iterator[Bits]:
         """The shots as booleans, few enough at a time to keep the memory in use small."""
-        rows = np.asarray(shots)
-        columns = -(-width // 8) if bit_packed else width
-        if rows.ndim != 2 or rows.shape[1] != columns:
-            raise InputError(
-                f"expected {width} {what} a shot, in shape (shots, {columns}), not {rows.shape}"
-            )
-        if bit_packed and rows.dtype != np.uint8:
-            raise InputError(f"bit-packed {what} must be uint8, not {rows.dtype}")
         built = self._blueprint
         shot_bytes = width + len(built.segments) * (16 + built.graph.num_registers // 4)
         step = max(self._settings[1], _BATCH_BYTES // (shot_bytes + built.num_registers))
         for start in range(0, max(len(rows), 1), step):
-            chunk = rows[start : start + step]
-            if bit_packed:
-                chunk = np.unpackbits(chunk, axis=1, count=width, bitorder="little").view(bool)
-            elif chunk.dtype != bool and not np.isin(chunk, (0, 1)).all():
-                raise InputError(f"{what} must be 0 or 1")
-            yield np.ascontiguousarray(chunk, bool)
+            yield _unpacked(rows[start : start + step], what, width, bit_packed)
+
+
+def _rows(shots: ArrayLike, what: str, width: int, bit_packed: bool) -> NDArray[Any]:
+    rows = np.asarray(shots)
+    columns = -(-width // 8) if bit_packed else width
+    if rows.ndim != 2 or rows.shape[1] != columns:
+        raise InputError(
+            f"expected {width} {what} a shot, in shape (shots, {columns}), not {rows.shape}"
+        )
+    if bit_packed and rows.dtype != np.uint8:
+        raise InputError(f"bit-packed {what} must be uint8, not {rows.dtype}")
+    return rows
+
+
+def _unpacked(rows: NDArray[Any], what: str, width: int, bit_packed: bool) -> Bits:
+    if bit_packed:
+        rows = np.unpackbits(rows, axis=1, count=width, bitorder="little").view(bool)
+    elif rows.dtype != bool and not np.isin(rows, (0, 1)).all():
+        raise InputError(f"{what} must be 0 or 1")
+    return np.ascontiguousarray(rows, bool)

@@ -104,6 +104,40 @@ def test_a_loop_whose_observable_returns_every_third_time():
     assert_same_graph(circuit)
 
 
+def ring(size):
+    return "".join(f"SWAP {q} {q + 1}\n" for q in range(3, size + 2))
+
+
+@pytest.mark.parametrize("count", [12, 13, 14, 100, 101, 257])
+@pytest.mark.parametrize(
+    ("start", "turn", "end"),
+    [
+        ("", "SQRT_X 3\n", "{undo}M(0.02) 3\nDETECTOR rec[-1]"),
+        ("X 3\n", ring(7), "M 3 4 5 6 7 8 9" + "\nDETECTOR rec[-1]\nDETECTOR rec[-4]"),
+        ("X 3\n", ring(11) + "M(0.02) 3\nDETECTOR rec[-1]\n", "M 4"),
+        ("X_ERROR(0.1) 3\n", ring(5), "M 3 4\nDETECTOR rec[-2]\nDETECTOR rec[-1]"),
+        ("MPAD 1 0 0 0 0 0 0 0 0\n", "CX rec[-9] 3\nMR 3\nDETECTOR rec[-1]\n", "MPAD 0"),
+    ],
+    ids=["quarter-turns", "sign-after", "sign-within", "moving-fault", "feedback"],
+)
+def test_loops_of_any_period_keep_their_signs_and_edges(start, turn, end, count):
+    undo = "SQRT_X_DAG 3\n" * (count % 2)
+    body = loop(count, f"{turn}MR(0.01) 0\nDETECTOR rec[-1]\n")
+    circuit = stim.Circuit(f"{start}{body}{end.format(undo=undo)}\nOBSERVABLE_INCLUDE(0) rec[-1]")
+    graph = layers_from_circuit(circuit)
+    signs = np.concatenate([np.tile(run.layer.detector_signs, run.repeat) for run in graph.runs])
+    assert np.array_equal(signs, circuit.reference_detector_and_observable_signs()[0])
+    assert_same_graph(circuit)
+
+
+def test_a_huge_loop_with_a_long_period():
+    body = loop(35 * 10**10 + 2, f"SQRT_X 1\n{ring(5)}MR(0.01) 0\nDETECTOR rec[-1]\n")
+    graph = layers_from_circuit(
+        stim.Circuit(f"X 3\n{body}M 1 6\nDETECTOR rec[-2]\nDETECTOR rec[-1]")
+    )
+    assert graph.runs[-1].layer.detector_signs.tolist() == [True, True]
+
+
 def test_a_detector_that_spans_a_loop():
     circuit = stim.Circuit(
         "M(0.1) 0\n"
@@ -268,6 +302,16 @@ def test_sinter_can_use_it(name, coordinates):
     assert (predictions != flips).sum() <= 1.02 * theirs + 3
 
 
+@pytest.mark.parametrize("columns", [2, 4])
+def test_sinter_gets_a_refusal_for_shots_of_another_width(columns):
+    model = memory_circuit(3, 3, 1e-3).detector_error_model(decompose_errors=True)
+    compiled = sinter_decoders()["surgery"].compile_decoder_for_dem(dem=model)
+    with pytest.raises(InputError, match="expected 24 detection events"):
+        compiled.decode_shots_bit_packed(
+            bit_packed_detection_event_data=np.zeros((1, columns), np.uint8)
+        )
+
+
 def test_sinter_gets_a_refusal_for_an_undecomposed_model():
     with pytest.raises(InputError, match=r"flips 3 detectors \(D0 D1 D2\)"):
         model = stim.DetectorErrorModel("error(0.1) D0 D1 D2 L0")
@@ -275,7 +319,7 @@ def test_sinter_gets_a_refusal_for_an_undecomposed_model():
 
 
 @needs_data
-@pytest.mark.parametrize(("correlated", "most"), [(False, 7750), (True, 6850)])
+@pytest.mark.parametrize(("correlated", "most"), [(False, 7678), (True, 6740)])
 def test_a_real_devices_shots(correlated, most):
     folder = DATA / "hardware-d3"
     decoder = StreamDecoder(stim.Circuit.from_file(folder / "circuit_noisy.stim"), correlated)
@@ -287,6 +331,7 @@ def test_a_real_devices_shots(correlated, most):
 
 
 @needs_data
+@pytest.mark.filterwarnings("ignore:correlated matching miscorrects")
 @pytest.mark.parametrize("correlated", [False, True])
 @pytest.mark.parametrize("name", ["deltakit_surgery_d5", "tqec_merge_d3"])
 def test_other_tools_circuits_decode_as_well_as_with_pymatching(name, correlated):

@@ -1,5 +1,7 @@
 """A schedule's layers, built round by round, against Stim's model of the whole circuit."""
 
+from collections import Counter
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -17,16 +19,46 @@ NOISES = [BiasedNoise(p=1e-4, eta=1), BiasedNoise(p=1e-4), SI1000Noise(p=1e-4), 
 CHIPS = [None, {"has_reset": False}, {"two_qubit_gates": ("CZ",), "native_x_basis": False}]
 
 
+def splits(detectors, edges):
+    """Every way to make ascending detectors from `edges`."""
+    if not detectors:
+        yield []
+    for second in (*detectors[1:], None) if detectors else ():
+        if (detectors[0], second) in edges:
+            for rest in splits([d for d in detectors[1:] if d != second], edges):
+                yield [(detectors[0], second), *rest]
+
+
 def assert_same_graph(schedule):
+    """The rare fault that its own channel cannot split has several splits, and Stim may take
+    another. That moves the fault's probability between edges, and nothing else may differ."""
     circuit = to_stim(schedule)
-    ours = edges_of(blueprint_for(schedule, False, False).graph)
-    theirs = pymatchings_edges(circuit)
-    # The rare fault that its own channel cannot split may be split in another way than Stim's.
-    # Without reset, one of its parts can then be a new edge.
-    most_new = 0 if schedule.hardware.has_reset else 0.02 * len(theirs)
-    assert len(ours.keys() ^ theirs.keys()) <= most_new
-    same = [abs(ours[ends][0] / p - 1) < 0.01 for ends, (p, _) in theirs.items() if ends in ours]
-    assert sum(same) >= 0.9 * len(theirs)
+    ours = {ends: p for ends, (p, _) in edges_of(blueprint_for(schedule).graph).items()}
+    theirs = {ends: p for ends, (p, _) in pymatchings_edges(circuit).items()}
+    edges = ours.keys() | theirs.keys()
+    assert ours.keys() == theirs.keys() or not schedule.hardware.has_reset
+    moved = {ends: ours.get(ends, 0) - theirs.get(ends, 0) for ends in edges}
+    moved = {ends: p for ends, p in moved.items() if abs(p) > 0.002 * theirs.get(ends, 0)}
+    assert len(moved) <= 0.02 * len(edges)
+    if not moved:
+        return
+
+    movable, touched = Counter(), {detector for ends in moved for detector in ends}
+    for fault in circuit.detector_error_model(approximate_disjoint_errors=True).flattened():
+        detectors = [t.val for t in fault.targets_copy() if t.is_relative_detector_id()]
+        if fault.type == "error" and len(detectors) > 2 and not touched.isdisjoint(detectors):
+            ways = [set(way) for way in splits(detectors, edges)]
+            for ends in set.union(*ways) - set.intersection(*ways):
+                movable[ends] += fault.args_copy()[0]
+    assert [ends for ends, p in moved.items() if abs(p) > 1.01 * movable[ends]] == []
+
+    # However a fault is split, each of its detectors gets its probability once.
+    gained, total = Counter(), Counter()
+    for ends in edges:
+        for detector in set(ends) - {None}:
+            gained[detector] += ours.get(ends, 0) - theirs.get(ends, 0)
+            total[detector] += theirs.get(ends, 0)
+    assert [d for d in total if abs(gained[d]) > 0.002 * total[d]] == []
 
 
 @pytest.mark.parametrize(
@@ -38,7 +70,7 @@ def test_every_noise_model_gives_stims_weights(noise, chip):
     schedule = schedule_of(
         "R 0\nRX 1\nMPP X0*X1\nTICK\nMPP Z0*Z1\nMPP X0*X1\nM 0 1", noise, chip=chip
     )
-    ours = edges_of(blueprint_for(schedule, False, False).graph)
+    ours = edges_of(blueprint_for(schedule).graph)
     theirs = pymatchings_edges(to_stim(schedule))
     assert {ends: p for ends, (p, _) in ours.items()} == pytest.approx(
         {ends: p for ends, (p, _) in theirs.items()}, rel=0.01

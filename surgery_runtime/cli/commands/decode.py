@@ -3,67 +3,84 @@
 from __future__ import annotations
 
 from enum import StrEnum
-from typing import Annotated
+from functools import partial
+from typing import Annotated, Any
 
 import typer
 
-from hardware_models.errors import InputError
-from surgery_runtime.cli.decoder_options import CorrelatedFlag
-from surgery_runtime.cli.reporting import progress_bar, warn
+from surgery_runtime.cli.decoder_options import CorrelatedFlag, LookaheadOption, SourceArgument
+from surgery_runtime.cli.reporting import progress_bar
 
 
 class BitFormat(StrEnum):
     TEXT = "01"
     PACKED = "b8"
+    RUNS = "r8"
+    DETS = "dets"
+    HITS = "hits"
+    TRANSPOSED = "ptb64"
+
+
+def _format_option(name: str) -> Any:
+    """Stim spells its flags with underscores."""
+    return typer.Option(
+        f"--{name}-format",
+        f"--{name}_format",
+        case_sensitive=False,
+        help="By default the file's extension, else 01.",
+    )
 
 
 def command(
-    source: Annotated[str, typer.Argument(help="A schedule, or an annotated .stim circuit.")],
-    bits: Annotated[str, typer.Option("--in", help="The shots; - is standard input.")] = "-",
-    in_format: Annotated[
-        BitFormat | None,
-        typer.Option(case_sensitive=False, help="By default b8 for a .b8 file, else 01."),
-    ] = None,
-    output: Annotated[str, typer.Option("-o", "--output", help="- is standard output.")] = "-",
+    source: SourceArgument,
+    bits: Annotated[
+        str, typer.Option("--in", help="The shots, perhaps gzipped; - is standard input.")
+    ] = "-",
+    in_format: Annotated[BitFormat | None, _format_option("in")] = None,
+    output: Annotated[
+        str, typer.Option("-o", "--output", "--out", help="- is standard output; .gz compresses.")
+    ] = "-",
+    out_format: Annotated[BitFormat | None, _format_option("out")] = None,
     detections: Annotated[
         bool, typer.Option("--detections", help="Detection events in, predicted flips out.")
     ] = False,
+    appended_observables: Annotated[
+        bool,
+        typer.Option(
+            "--appended-observables",
+            "--appended_observables",
+            "--append_observables",
+            "--in_includes_appended_observables",
+            help="Each shot's detection events are followed by its observables, which are skipped.",
+        ),
+    ] = False,
+    sweep: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Each shot's sweep bits.")
+    ] = None,
+    sweep_format: Annotated[BitFormat | None, _format_option("sweep")] = None,
     correlated: CorrelatedFlag = False,
+    lookahead: LookaheadOption = None,
     threads: Annotated[int, typer.Option(min=1, max=256, help="Cores to decode on.")] = 1,
 ) -> None:
-    """Decode raw measurements into a line of 0s and 1s a shot.
+    """Decode raw measurements into corrected results, by default a line of 0s and 1s a shot.
 
-    A schedule gives its program's corrected results, and a circuit its corrected observables.
+    A schedule gives its program's corrected results, and a circuit its corrected observables. An
+    error model takes detection events, and gives the predicted flips of its observables.
     """
-    from hardware_models.files import atomic_write
-    from surgery_runtime.decoding.bit_files import BitReader, format_01
-    from surgery_runtime.decoding.shots import ShotDecoder
-    from surgery_runtime.decoding.sources import load_source
-    from surgery_runtime.decoding.stream import StreamDecoder
+    from surgery_runtime.decoding.shots import decode_file
 
-    if source == bits == "-":
-        raise InputError("the source and the shots cannot both come from standard input")
-    decoder = StreamDecoder(load_source(source), correlated, threads=threads)
-    shots = ShotDecoder(decoder, detections)
-    if detections:
-        hints = {decoder.num_measurements: "for raw measurements leave out --detections"}
-    else:
-        hints = {decoder.num_detectors: "for detection events add --detections"}
-    reader = BitReader(
-        bits, shots.width, "detection events" if detections else "measurements", hints
+    decode_file(
+        source,
+        bits,
+        output,
+        in_format=in_format,
+        out_format=out_format,
+        detections=detections,
+        appended_observables=appended_observables,
+        sweep=sweep,
+        sweep_format=sweep_format,
+        correlated=correlated,
+        lookahead=lookahead,
+        threads=threads,
+        progress=partial(progress_bar, "decoding"),
     )
-    if not decoder.num_results:
-        warn(f"{source} has no results or observables, so every line is empty")
-
-    with atomic_write(output) as file, progress_bar("decoding", reader.size()) as advance:
-        shown = 0
-        for results in shots.results(reader, in_format):
-            file.write(format_01(results))
-            file.flush()
-            advance(reader.bytes_read - shown)
-            shown = reader.bytes_read
-    if shots.unexplained:
-        warn(
-            f"{shots.unexplained} detection events have no cause in the noise model and were "
-            "ignored; check the model and the order of the bits"
-        )

@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from hardware_models.errors import InputError
-from surgery_runtime.cli.decoder_options import CorrelatedFlag
+from surgery_runtime.cli.decoder_options import CorrelatedFlag, LookaheadOption, SourceArgument
 from surgery_runtime.cli.reporting import JsonFlag, print_report, warn
 
 DEFAULT_PORT = 7447
@@ -19,7 +19,7 @@ MAX_STREAMS = 32
 
 
 def command(
-    source: Annotated[str, typer.Argument(help="A schedule, or an annotated .stim circuit.")],
+    source: SourceArgument,
     host: Annotated[
         str | None, typer.Option(help="The IP address to listen on; by default 127.0.0.1.")
     ] = None,
@@ -37,6 +37,7 @@ def command(
         int, typer.Option(min=1, max=MAX_STREAMS, help="Independent decoders, with ids from 0.")
     ] = 4,
     correlated: CorrelatedFlag = False,
+    lookahead: LookaheadOption = None,
     ignore_counter: Annotated[
         bool, typer.Option("--ignore-counter", help="Take the counter as a tag, as CUDA-Q does.")
     ] = False,
@@ -66,7 +67,9 @@ def command(
             "and corrupt corrections, with no authentication or encryption"
         )
 
-    first = StreamDecoder(load_source(source), correlated)
+    first = StreamDecoder(load_source(source), correlated, lookahead=lookahead)
+    if first.num_sweep_bits:
+        warn("the wire format carries no sweep bits, so the circuit's are taken as 0")
     decoders = [first, *(first.clone() for _ in range(streams - 1))]
     # Leave through the `with` block on either signal, so that a Unix socket is removed.
     for number in (signal.SIGINT, signal.SIGTERM):

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +19,8 @@ _SYMPTOM = re.compile(r"^\s+([DL]\d+)\b", re.MULTILINE)
 _ERROR, _SEPARATOR, _OBSERVABLE = -1, -2, -3
 _MAX_CAUSE_LINES = 12
 
-
-class NotDeterministic(InputError):
-    """A detector or an observable is random even without noise."""
+_Targets = tuple[NDArray[np.int64], NDArray[np.float64]]
+"""Rows, and the detector or observable that each names."""
 
 
 class Faults(NamedTuple):
@@ -36,47 +37,102 @@ class Faults(NamedTuple):
     observables: list[tuple[int, ...]]
 
 
-def faults_of_circuit(circuit: stim.Circuit) -> Faults:
+class Symptoms:
+    """What each of many faults, or of their parts, flips."""
+
+    def __init__(
+        self,
+        probability: NDArray[np.float64],
+        detectors: _Targets,
+        observables: _Targets,
+        effects: dict[tuple[int, ...], int],
+    ) -> None:
+        self.probability = probability
+        self.owner, self.detectors = _without_pairs(*detectors)
+        """Every detector that is flipped, sorted by the row that flips it."""
+        self.counts = np.bincount(self.owner, minlength=len(probability))
+        self.starts = np.cumsum(self.counts) - self.counts
+        self.is_edge = (self.counts == 1) | (self.counts == 2)
+        self.effect = _group_observables(*_without_pairs(*observables), len(probability), effects)
+
+    def detectors_of(self, row: int) -> list[int]:
+        found: list[int] = self.detectors[self.starts[row] :][: self.counts[row]].tolist()
+        return found
+
+    def ends(self, rows: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """The two ends of rows that are edges."""
+        starts, counts = self.starts[rows], self.counts[rows]
+        last = self.detectors[starts + counts - 1]
+        return self.detectors[starts], np.where(counts == 2, last, BOUNDARY)
+
+    @cached_property
+    def detector_key(self) -> NDArray[np.uint64]:
+        """A hash of each row's detectors."""
+        running: NDArray[np.uint64] = np.cumsum(_scrambled(np.append(0, 2 * self.detectors + 1)))
+        return np.subtract(running[self.starts + self.counts], running[self.starts])
+
+    @cached_property
+    def key(self) -> NDArray[np.uint64]:
+        """A hash of each row's detectors and observables."""
+        return self.detector_key + _scrambled(2 * self.effect)
+
+
+class ParsedModel(NamedTuple):
+    """The faults that can happen, both whole and in the parts that the model suggests."""
+
+    wholes: Symptoms
+    parts: Symptoms
+    fault: NDArray[np.int64]
+    """For each part, its row of `wholes`; ascending."""
+    observables: list[tuple[int, ...]]
+    """What an `effect` stands for. The first is empty."""
+
+
+def model_of_circuit(circuit: stim.Circuit) -> stim.DetectorErrorModel:
+    """Stim's model, with its faults split as far as Stim can."""
+    # Stim is quickest with its loops folded, but then misses splits into another turn's faults.
+    for options in ({}, {"flatten_loops": True, "ignore_decomposition_failures": True}):
+        with suppress(ValueError, IndexError):
+            return circuit.detector_error_model(
+                decompose_errors=True, approximate_disjoint_errors=True, **options
+            )
     try:
-        model = circuit.detector_error_model(
-            decompose_errors=True, approximate_disjoint_errors=True
-        )
+        return circuit.detector_error_model(approximate_disjoint_errors=True)
     except (ValueError, IndexError) as error:
         raise _refusal(str(error)) from None
-    return faults_of_model(model)
 
 
-def faults_of_model(model: stim.DetectorErrorModel) -> Faults:
+def parse_model(model: stim.DetectorErrorModel) -> ParsedModel:
     numbers = _as_numbers(model)
     opens_fault = numbers == _ERROR
+    probability = numbers[np.roll(opens_fault, 1)]
+    if not probability.all():
+        numbers = numbers[(probability > 0)[np.cumsum(opens_fault) - 1]]
+        opens_fault, probability = numbers == _ERROR, probability[probability > 0]
     opens_part = opens_fault | (numbers == _SEPARATOR)
-    is_probability = np.roll(opens_fault, 1)
     is_observable = np.roll(numbers == _OBSERVABLE, 1)
-    is_detector = (numbers >= 0) & ~is_probability & ~is_observable
+    is_detector = (numbers >= 0) & ~np.roll(opens_fault, 1) & ~is_observable
     part = np.cumsum(opens_part) - 1
     fault = np.cumsum(opens_fault[opens_part]) - 1
-    probability = numbers[is_probability][fault]
+    detectors, observables = ((part[at], numbers[at]) for at in (is_detector, is_observable))
 
-    detector_part, detectors = _without_pairs(part[is_detector], numbers[is_detector])
-    counts = np.bincount(detector_part, minlength=len(fault))
-    counts_that_matter = np.where(probability > 0, counts, 0)
-    starts = np.cumsum(counts) - counts
-    if counts_that_matter.max(initial=0) > 2:
-        worst = counts_that_matter.argmax()
-        named = " ".join(f"D{d}" for d in detectors[starts[worst] :][: min(counts[worst], 8)])
-        raise InputError(
-            f"matching cannot decode this model: a fault flips {counts[worst]} detectors ({named}) "
-            "and is not decomposed into parts that flip at most two"
-        )
-    kept = np.flatnonzero(counts_that_matter)
-    effect, observables = _group_observables(
-        *_without_pairs(part[is_observable], numbers[is_observable]), len(fault)
+    effects: dict[tuple[int, ...], int] = {(): 0}
+    parts = Symptoms(probability[fault], detectors, observables, effects)
+    wholes = Symptoms(
+        probability,
+        (fault[detectors[0]], detectors[1]),
+        (fault[observables[0]], observables[1]),
+        effects,
     )
-    last = detectors[(starts + counts - 1)[kept]]
-    second = np.where(counts[kept] == 2, last, BOUNDARY)
-    return Faults(
-        fault[kept], probability[kept], detectors[starts[kept]], second, effect[kept], observables
-    )
+    return ParsedModel(wholes, parts, fault, list(effects))
+
+
+def _scrambled(values: NDArray[np.int64]) -> NDArray[np.uint64]:
+    """SplitMix64's mixing function, so that sums of different sets almost never agree."""
+    mixed: NDArray[np.uint64] = values.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        mixed = (mixed ^ mixed >> np.uint64(shift)) * np.uint64(factor)
+    return mixed ^ mixed >> np.uint64(31)
 
 
 def _as_numbers(model: stim.DetectorErrorModel) -> NDArray[np.float64]:
@@ -104,32 +160,29 @@ def _without_pairs(
 
 
 def _group_observables(
-    part: NDArray[np.int64], observables: NDArray[np.int64], num_parts: int
-) -> tuple[NDArray[np.int64], list[tuple[int, ...]]]:
-    """Numbers the distinct sets of observables, the empty one being 0."""
+    part: NDArray[np.int64],
+    observables: NDArray[np.int64],
+    num_parts: int,
+    known: dict[tuple[int, ...], int],
+) -> NDArray[np.int64]:
+    """Numbers each part's set of observables, adding new sets to `known`."""
     effect = np.zeros(num_parts, np.int64)
     parts, starts = np.unique(part, return_index=True)
     flat, bounds = observables.tolist(), [*starts.tolist(), len(observables)]
-    known: dict[tuple[int, ...], int] = {(): 0}
     effect[parts] = [
         known.setdefault(tuple(flat[bounds[i] : bounds[i + 1]]), len(known))
         for i in range(len(parts))
     ]
-    return effect, list(known)
+    return effect
 
 
 def _refusal(message: str) -> InputError:
     """Stim's explanation, without its advice on Stim's own flags."""
     lines = [line.strip() for line in message.splitlines() if line.strip()]
     opening = "matching cannot decode this circuit:"
-    if "decompose" in message:
-        named = next((line for line in lines if "D" in line and "'" in line), "")
-        return InputError(
-            f"{opening} a fault does not split into parts that flip at most two detectors. {named}"
-        )
     if "non-deterministic" in message:
         found = [line for line in lines if line.startswith("The circuit contains")]
         symptoms = list(dict.fromkeys(_SYMPTOM.findall(message)))
         culprits = f" They include {' '.join(symptoms[:8])}." if symptoms else ""
-        return NotDeterministic(f"{opening} {' '.join(found)}{culprits}")
+        return InputError(f"{opening} {' '.join(found)}{culprits}")
     return InputError("\n".join([opening, *lines[:_MAX_CAUSE_LINES]]))

@@ -2,25 +2,43 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 import stim
+from numpy.typing import NDArray
 
 from hardware_models.errors import InputError
 from surgery_runtime.decoding.graph.edges import LayerPool, Readout, build_layer, split_into_layers
-from surgery_runtime.decoding.graph.faults import Faults, NotDeterministic, faults_of_circuit
+from surgery_runtime.decoding.graph.faults import ParsedModel, model_of_circuit, parse_model
 from surgery_runtime.decoding.graph.layer import Layer, LayerRun
 from surgery_runtime.decoding.graph.lookahead import lookahead_for_layers
 from surgery_runtime.decoding.graph.rounds import CircuitRounds, Loop
+from surgery_runtime.decoding.graph.splitting import NoSplit, graphlike_faults
 
 MAX_RUNS = 2_000_000
 MAX_OBSERVABLES = 100_000
 MAX_QUBITS = 50_000
 """Stim finds the noiseless signs with a tableau, which takes half the square of this in bytes."""
-_PERIODS = (1, 2, 3, 4, 6, 12)
+_PERIODS = (1, 2, 3, 4, 6, 12, 0)
+
+
+class Excerpt(NamedTuple):
+    """A circuit or a model without the middle of its loops, on which single faults can be tried."""
+
+    model: ParsedModel
+    readouts: list[Readout]
+    num_observables: int
+    loops: Sequence[Loop] = ()
+
+    def copies(self) -> NDArray[np.float64]:
+        """How many detectors of the whole each of these stands for."""
+        copies = np.ones(len(self.readouts))
+        _count_copies(copies, self.loops)
+        return np.repeat(copies, [len(readout.detectors) for readout in self.readouts])
 
 
 class LayeredGraph(NamedTuple):
@@ -29,51 +47,50 @@ class LayeredGraph(NamedTuple):
     runs: tuple[LayerRun, ...]
     num_registers: int
     lookahead: int
+    excerpt: Excerpt | None = None
+    excerpt_layers: Sequence[Layer] = ()
 
 
-class _NotPeriodic(Exception):
+class NotPeriodic(Exception):
     """The kept part of a loop does not show the period that was tried."""
 
 
-def layers_from_circuit(circuit: stim.Circuit, correlated: bool = False) -> LayeredGraph:
+def layers_from_circuit(
+    circuit: stim.Circuit, correlated: bool = False, lookahead: int | None = None
+) -> LayeredGraph:
     """Time and memory follow the circuit's text, not its repeat counts."""
     if circuit.num_observables > MAX_OBSERVABLES:
         raise InputError(f"observables may be numbered up to {MAX_OBSERVABLES - 1}")
     if circuit.num_qubits > MAX_QUBITS:
         raise InputError(f"qubits may be numbered up to {MAX_QUBITS - 1}")
-    refusal = None
+    tried = []
     for period in _PERIODS:
         rounds = CircuitRounds(circuit, period)
-        try:
-            return _graph_of(rounds, correlated)
-        except _NotPeriodic:
-            continue
-        except NotDeterministic as error:
-            # Shortening by the wrong period can itself make an observable random.
-            if not rounds.loops:
-                raise
-            refusal = refusal or error
-    if refusal:
-        raise refusal
-    return _graph_of(CircuitRounds(circuit, None), correlated)
+        if rounds.loops not in tried:
+            tried.append(rounds.loops)
+            with suppress(NotPeriodic):
+                return _graph_of_rounds(rounds, correlated, lookahead)
+    return _graph_of_rounds(CircuitRounds(circuit, None), correlated, lookahead)
 
 
-def layers_of_faults(faults: Faults, readouts: list[Readout], correlated: bool) -> list[Layer]:
-    """One layer for each readout, where every edge flips its observables in its own layer."""
+def graph_of(
+    excerpt: Excerpt, correlated: bool, lookahead: int | None, sparing: bool = False
+) -> LayeredGraph:
+    """One layer for each readout, where every edge flips its observables in its own layer.
+
+    Equal neighbours are joined into runs, and what was left out of loops is put back. `sparing` is
+    as for `graphlike_faults`.
+    """
+    model, readouts, num_observables, loops = excerpt
+    faults = graphlike_faults(model, sparing)
     effects = [tuple((0, k) for k in observables) for observables in faults.observables]
     counts = [len(readout.detectors) for readout in readouts]
     edge_sets = split_into_layers(faults, counts, [effects] * len(counts), correlated)
     pool = LayerPool()
-    return [
+    layers = [
         pool.share(build_layer(readout, [edges]))
         for readout, edges in zip(readouts, edge_sets, strict=True)
     ]
-
-
-def graph_of_layers(
-    layers: list[Layer], num_registers: int, loops: Iterable[Loop] = ()
-) -> LayeredGraph:
-    """Joins equal neighbours into runs, and puts back what was left out of loops."""
     reach = max(
         int(np.abs(offsets).max(initial=0))
         for layer in set(layers)
@@ -81,14 +98,32 @@ def graph_of_layers(
     )
     *runs, last = _expand(layers, 0, len(layers), loops, reach)
     runs.append(last._replace(checkpoint=True))
-    return LayeredGraph(tuple(runs), num_registers, lookahead_for_layers(layers))
+    lookahead = lookahead or lookahead_for_layers(layers, runs)
+    return LayeredGraph(tuple(runs), num_observables, lookahead, excerpt, layers)
 
 
-def _graph_of(rounds: CircuitRounds, correlated: bool) -> LayeredGraph:
-    faults = faults_of_circuit(rounds.circuit)
-    signs, _ = rounds.circuit.reference_detector_and_observable_signs()
-    layers = layers_of_faults(faults, rounds.readouts(signs), correlated)
-    return graph_of_layers(layers, rounds.circuit.num_observables, rounds.loops)
+def _graph_of_rounds(
+    rounds: CircuitRounds, correlated: bool, lookahead: int | None
+) -> LayeredGraph:
+    circuit = rounds.circuit
+    model = parse_model(model_of_circuit(circuit))
+    readouts = rounds.readouts(circuit.reference_detector_and_observable_signs()[0])
+    excerpt = Excerpt(model, readouts, circuit.num_observables, rounds.loops)
+    try:
+        return graph_of(excerpt, correlated, lookahead)
+    except NoSplit as error:
+        raise InputError(
+            f"matching cannot decode this circuit: a fault that flips {', '.join(error.names)} "
+            "does not split into parts that flip at most two detectors"
+        ) from None
+
+
+def _count_copies(copies: NDArray[np.float64], loops: Iterable[Loop]) -> None:
+    for loop in loops:
+        middle = len(loop.inner) // 2
+        copies[loop.bounds[middle] : loop.bounds[middle + 1]] *= loop.omitted + 1
+        for inner in loop.inner:
+            _count_copies(copies, inner)
 
 
 def _expand(
@@ -104,10 +139,10 @@ def _expand(
         middle = len(periods) // 2
         # Copies may go in only where no edge can tell the difference.
         length = loop.bounds[middle + 1] - loop.bounds[middle]
-        needed = max(3, -(-reach // length) + 1)
+        needed = max(3, loop.alike, -(-reach // length) + 1)
         alike = periods[middle - needed // 2 :][:needed]
         if needed > len(periods) or any(period != periods[middle] for period in alike):
-            raise _NotPeriodic
+            raise NotPeriodic
         if len(periods[middle]) == 1:
             (only,) = periods[middle]
             periods[middle] = [only._replace(repeat=only.repeat * (loop.omitted + 1))]

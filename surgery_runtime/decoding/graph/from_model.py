@@ -10,24 +10,39 @@ import stim
 from hardware_models.errors import InputError
 from schedulers.schedule.parities import Parities
 from surgery_runtime.decoding.graph.edges import MAX_LAYER_DETECTORS, Readout
-from surgery_runtime.decoding.graph.faults import Faults, faults_of_model
+from surgery_runtime.decoding.graph.faults import Symptoms, parse_model
 from surgery_runtime.decoding.graph.from_circuit import (
+    MAX_OBSERVABLES,
+    Excerpt,
     LayeredGraph,
-    graph_of_layers,
-    layers_of_faults,
+    graph_of,
 )
 
+MAX_FAULTS = 100_000_000
 _SMALLEST_LAYER = 8
 
 
-def layers_from_model(model: stim.DetectorErrorModel, correlated: bool = False) -> LayeredGraph:
+def layers_from_model(
+    model: stim.DetectorErrorModel, correlated: bool = False, lookahead: int | None = None
+) -> LayeredGraph:
     """Loops are unrolled, so a long run is better decoded from its circuit."""
     if model.num_detectors > MAX_LAYER_DETECTORS:
         raise InputError(f"an error model may have at most {MAX_LAYER_DETECTORS} detectors")
-    faults = faults_of_model(model)
-    cuts = _cuts_by_time(model) or _cuts_by_edges(faults, model.num_detectors)
+    if model.num_observables > MAX_OBSERVABLES:
+        raise InputError(f"observables may be numbered up to {MAX_OBSERVABLES - 1}")
+    if _unrolled_size(model) > MAX_FAULTS:
+        raise InputError(f"an error model may have at most {MAX_FAULTS} lines when unrolled")
+    parsed = parse_model(model)
+    cuts = _cuts_by_time(model) or _cuts_by_edges(parsed.parts, model.num_detectors)
     readouts = [_identity(stop - start) for start, stop in pairwise(cuts)]
-    return graph_of_layers(layers_of_faults(faults, readouts, correlated), model.num_observables)
+    return graph_of(Excerpt(parsed, readouts, model.num_observables), correlated, lookahead)
+
+
+def _unrolled_size(model: stim.DetectorErrorModel) -> int:
+    if "repeat" not in str(model):
+        return len(model)
+    blocks = (item for item in model if isinstance(item, stim.DemRepeatBlock))
+    return len(model) + sum(b.repeat_count * (1 + _unrolled_size(b.body_copy())) for b in blocks)
 
 
 def _cuts_by_time(model: stim.DetectorErrorModel) -> list[int]:
@@ -41,10 +56,10 @@ def _cuts_by_time(model: stim.DetectorErrorModel) -> list[int]:
     return [0, *(np.flatnonzero(rises) + 1).tolist(), len(coordinates)]
 
 
-def _cuts_by_edges(faults: Faults, num_detectors: int) -> list[int]:
+def _cuts_by_edges(parts: Symptoms, num_detectors: int) -> list[int]:
     """Each layer ends with the furthest detector that the layers before it reach."""
     furthest = np.arange(num_detectors)
-    np.maximum.at(furthest, faults.first, faults.second)
+    np.maximum.at(furthest, parts.detectors[parts.starts[parts.owner]], parts.detectors)
     furthest = np.maximum.accumulate(furthest)
     cuts = [0, min(_SMALLEST_LAYER, num_detectors)]
     while cuts[-1] < num_detectors:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
-from math import lcm
+from math import gcd
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +16,7 @@ from numpy.typing import NDArray
 from hardware_models.errors import InputError
 from schedulers.schedule.parities import Parities
 from surgery_runtime.decoding.graph.edges import MAX_LAYER_DETECTORS, MAX_LAYERS, Readout
+from surgery_runtime.decoding.graph.recurrence import Recurrence, recurrence_of
 
 MAX_UNROLLED_INSTRUCTIONS = 5_000_000
 MAX_NESTING = 100
@@ -21,6 +24,7 @@ _KEPT_PERIODS = 8
 _FUSED_FROM = 4096
 """In a loop this long a period becomes one layer, so that one repeat count describes it."""
 _UNROLLED_WHEN_FUSED = 256
+_FEEDBACK = ("CX", "CY", "CZ", "XCZ", "YCZ")
 
 
 class Loop(NamedTuple):
@@ -29,6 +33,8 @@ class Loop(NamedTuple):
     bounds: list[int]
     """The layer at which each period starts, then the one after the last."""
     omitted: int
+    alike: int
+    """So many periods in a row must be equal, to show that all are."""
     inner: list[list[Loop]]
     """The shortened loops within each period."""
 
@@ -46,6 +52,7 @@ class _Annotation(NamedTuple):
 class _Block(NamedTuple):
     body: _Body
     repeat: int
+    recurrence: Recurrence | None
 
 
 @dataclass
@@ -61,7 +68,9 @@ class _Body:
 class CircuitRounds:
     """A round ends where a qubit is about to be measured again: no TICK or coordinate is needed.
 
-    With a `period`, long loops keep only a few periods of that many iterations.
+    With a `period`, a long loop loses a whole number of its recurrences, which changes nothing in
+    the rest. Its rounds are taken to repeat after `period` iterations, or after the largest divisor
+    of that which divides the recurrence; 0 stands for the recurrence itself.
     """
 
     def __init__(self, circuit: stim.Circuit, period: int | None) -> None:
@@ -72,7 +81,7 @@ class CircuitRounds:
         self._num_measurements = 0
         self._detectors: list[list[int]] = []
         self._included: list[tuple[int, int]] = []
-        self.circuit, size = self._shorten(self._body, fused=False)
+        self.circuit, size = _shorten(self._body, self._kept, fused=False)
         if size > MAX_UNROLLED_INSTRUCTIONS or self.circuit.num_detectors > MAX_LAYER_DETECTORS:
             raise InputError(
                 f"the circuit is too long to decode: beyond the loops that repeat exactly, it may "
@@ -112,26 +121,14 @@ class CircuitRounds:
 
     def _kept(self, block: _Block, fused: bool) -> int:
         """How many of a loop's iterations stay."""
-        measurements = block.body.num_measurements
-        if not self._period or not measurements or (fused and block.repeat <= _UNROLLED_WHEN_FUSED):
+        is_short = fused and block.repeat <= _UNROLLED_WHEN_FUSED
+        if self._period is None or not block.recurrence or is_short:
             return block.repeat
-        least = _KEPT_PERIODS * self._period + 2 * (self._body.lookback // measurements)
-        # The count keeps its parity, on which the sign of a Pauli gate in the loop depends.
-        kept = least + (block.repeat - least) % lcm(2, self._period)
-        return min(kept, block.repeat)
-
-    def _shorten(self, body: _Body, fused: bool) -> tuple[stim.Circuit, int]:
-        circuit, size = stim.Circuit(), 0
-        for part in body.parts:
-            if isinstance(part, _Block):
-                kept = self._kept(part, fused)
-                inner, inner_size = self._shorten(part.body, fused or part.repeat >= _FUSED_FROM)
-                circuit.append(stim.CircuitRepeatBlock(kept, inner))
-                size += kept * (inner_size + 1)
-            else:
-                circuit += part
-                size += len(part)
-        return circuit, size
+        transient, recurrence = block.recurrence
+        period = gcd(self._period, recurrence)
+        least = max(_KEPT_PERIODS * period, recurrence + 2 * (transient + 1 + period))
+        least += 2 * (self._body.lookback // block.body.num_measurements)
+        return min(least + (block.repeat - least) % recurrence, block.repeat)
 
     def _walk(self, body: _Body, fused: bool) -> list[Loop]:
         loops = []
@@ -160,18 +157,20 @@ class CircuitRounds:
         def iterate(count: int) -> list[Loop]:
             return [loop for _ in range(count) for loop in self._walk(block.body, fuses)]
 
-        if not self._period or kept == block.repeat:
+        if self._period is None or not block.recurrence or kept == block.repeat:
             fuses = fused
             loops = iterate(kept)
             if not fused and block.body.num_measurements:
                 self._cut()
             return loops
-        before = iterate(kept % self._period)
+        period = gcd(self._period, block.recurrence.period)
+        before = iterate(kept % period)
         bounds, inner = [self._cut()], []
-        for _ in range(kept // self._period):
-            inner.append(iterate(self._period))
+        for _ in range(kept // period):
+            inner.append(iterate(period))
             bounds.append(self._cut())
-        return [*before, Loop(bounds, (block.repeat - kept) // self._period, inner)]
+        omitted, alike = (block.repeat - kept) // period, block.recurrence.period // period
+        return [*before, Loop(bounds, omitted, alike, inner)]
 
     def _cut(self) -> int:
         """Ends the current round, unless it is empty, and gives the number of the next."""
@@ -186,6 +185,44 @@ def _measures(gate: str) -> bool:
     return bool(stim.gate_data(gate).produces_measurements)
 
 
+def _block(body: _Body, repeat: int) -> _Block:
+    if not body.num_measurements or repeat <= _KEPT_PERIODS:
+        return _Block(body, repeat, None)
+    circuit, size = _equivalent(body)
+    if size > MAX_UNROLLED_INSTRUCTIONS:
+        return _Block(body, repeat, None)
+    return _Block(body, repeat, recurrence_of(circuit, repeat))
+
+
+def _equivalent(body: _Body) -> tuple[stim.Circuit, int]:
+    """A short circuit that acts as `body` does."""
+
+    def kept(block: _Block, fused: bool) -> int:
+        if not block.recurrence:
+            return block.repeat
+        least = block.recurrence.transient + body.lookback // block.body.num_measurements + 1
+        return min(least + (block.repeat - least) % block.recurrence.period, block.repeat)
+
+    return _shorten(body, kept, fused=False)
+
+
+def _shorten(
+    body: _Body, kept: Callable[[_Block, bool], int], fused: bool
+) -> tuple[stim.Circuit, int]:
+    """The circuit with `kept` iterations of each loop, and its instructions when unrolled."""
+    circuit, size = stim.Circuit(), 0
+    for part in body.parts:
+        if isinstance(part, _Block):
+            count = kept(part, fused)
+            inner, inner_size = _shorten(part.body, kept, fused or part.repeat >= _FUSED_FROM)
+            circuit.append(stim.CircuitRepeatBlock(count, inner))
+            size += count * (inner_size + 1)
+        else:
+            circuit += part
+            size += len(part)
+    return circuit, size
+
+
 def _read(circuit: stim.Circuit, depth: int) -> _Body:
     if depth > MAX_NESTING:
         raise InputError(f"REPEAT blocks may nest at most {MAX_NESTING} deep")
@@ -193,7 +230,7 @@ def _read(circuit: stim.Circuit, depth: int) -> _Body:
     for index, instruction in enumerate(circuit):
         name = instruction.name
         if name == "REPEAT":
-            block = _Block(_read(instruction.body_copy(), depth + 1), instruction.repeat_count)
+            block = _block(_read(instruction.body_copy(), depth + 1), instruction.repeat_count)
             body.items.append(block)
             body.parts += [circuit[plain_from:index], block]
             plain_from = index + 1
@@ -205,6 +242,9 @@ def _read(circuit: stim.Circuit, depth: int) -> _Body:
             observable = None if name == "DETECTOR" else int(instruction.gate_args_copy()[0])
             body.items.append(_Annotation(observable, records))
             body.lookback = max(body.lookback, -min(records, default=0))
+        elif name in _FEEDBACK:
+            back = map(int, re.findall(r"rec\[-(\d+)", str(instruction)))
+            body.lookback = max(body.lookback, max(back, default=0))
         elif _measures(name):
             groups = [] if name.startswith(("MPAD", "HERALDED")) else instruction.target_groups()
             subjects = (tuple((t.value, t.pauli_type) for t in group) for group in groups)
