@@ -41,4 +41,5 @@ def as_bits(values: ArrayLike, dimensions: int) -> NDArray[np.bool_]:
         array.dtype.kind in "iuf" and np.all((array == 0) | (array == 1))
     ):
         raise InputError("bits must be booleans, or 0 and 1")
-    return np.ascontiguousarray(array, np.bool_)
+    # The view swaps a copy of the bool dtype, as unpickling makes, for the one the kernel knows.
+    return np.ascontiguousarray(array, np.bool_).view(np.bool_)

@@ -1,5 +1,7 @@
 """Bad input is refused by name, and leaves the engine usable."""
 
+import pickle
+
 import numpy as np
 import pytest
 from support.random_layers import make_layer
@@ -29,6 +31,7 @@ def engine(request):
         (lambda e: e.push([2]), "booleans"),
         (lambda e: e.push(["1"]), "booleans"),
         (lambda e: e.push(None), "1-dimensional"),
+        (lambda e: e.push(np.array(True)), "1-dimensional"),
         (lambda e: e.push(np.zeros((1, 2), bool)), "1-dimensional"),
         (lambda e: e.push([[0], [0, 1]]), "rectangular"),
         (lambda e: e.decode_batch(np.zeros((1, 3), bool)), "4 measurements, not 3"),
@@ -57,10 +60,24 @@ def test_a_finished_shot_needs_a_reset(engine):
         np.frombuffer(bytes([0, 1, 0, 0]), bool),
         np.array([0, 255, 0, 0], np.uint8).view(bool),
         np.array([0, 1, 0, 0], np.uint8),
+        np.array([0, 0, 1, 0], bool)[::-1],
+        pickle.loads(pickle.dumps(np.array([0, 1, 0, 0], bool))),
+        np.array([0, 1, 0, 0], np.dtype(bool, metadata={"unit": "bit"})),
+        np.ma.array([0, 1, 0, 0], bool),
     ],
-    ids=["strided", "read-only", "any nonzero byte", "integers"],
+    ids=[
+        "strided",
+        "read-only",
+        "any nonzero byte",
+        "integers",
+        "reversed",
+        "unpickled",
+        "own dtype",
+        "subclass",
+    ],
 )
 def test_bits_may_come_in_any_layout(engine, bits):
+    assert engine.decode_batch(bits[None])[1].item() == 1
     engine.push(bits)
     assert engine.finish() == [(0, 1)]
 

@@ -7,10 +7,9 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
-from numpy import ndarray
 from numpy.typing import ArrayLike, NDArray
 
 from hardware_models.errors import InputError
@@ -22,8 +21,8 @@ from surgery_runtime.decoding.engine.kernel.stream import (
     FINISHED,
     INCOMPLETE,
     MEASUREMENTS,
+    NOT_PLAIN_BITS,
     RESET,
-    STRIDED,
     WRONG_MODE,
 )
 from surgery_runtime.decoding.engine.lane import NO_BITS, Lane
@@ -32,7 +31,6 @@ from surgery_runtime.decoding.engine.plan import Plan
 from surgery_runtime.decoding.graph.layer import Checkpoint, LayerRun
 from surgery_runtime.decoding.guard import Guarded, exclusive, restarting
 
-_BOOL = np.dtype(np.bool_)
 _LONGEST_LOOKAHEAD = 2**40
 """More than any window can hold, yet too little to overflow the kernel's sums."""
 _UNITS = {MEASUREMENTS: "measurements", DETECTIONS: "detection events"}
@@ -118,7 +116,7 @@ class Engine(Guarded):
         except AttributeError:
             raise self._refusal() from None
         try:
-            if type(bits) is ndarray and bits.dtype is _BOOL and bits.ndim == self._threads == 1:
+            if self._threads == 1:
                 status = self._call(self._address, MEASUREMENTS, bits)
                 found = self._collect(status, MEASUREMENTS, bits) if status else ()
             else:
@@ -207,11 +205,11 @@ class Engine(Guarded):
                     return push_in_parallel(lane, helpers, mode, bits)
         return self._collect(self._call(self._address, mode, bits), mode, bits)
 
-    def _collect(self, status: int, command: int, bits: NDArray[np.bool_]) -> Sequence[Checkpoint]:
+    def _collect(self, status: int, command: int, bits: Any) -> Sequence[Checkpoint]:
         lane = self._lane
         if status < 0:
-            if status == STRIDED:
-                return self._push(command, bits.copy())
+            if status == NOT_PLAIN_BITS:
+                return self._push(command, as_bits(bits, 1))
             status = lane.complete(status, command, bits)
             if status == BEYOND_PLAN and not self._plan.closed:
                 self._early_bits.append(bits[lane.stream.taken :].copy())

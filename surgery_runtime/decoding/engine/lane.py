@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from surgery_runtime.decoding.engine.kernel import stream as kernel
 from surgery_runtime.decoding.engine.kernel import structs
+from surgery_runtime.decoding.engine.kernel.arrays import BOOL
 from surgery_runtime.decoding.engine.plan import Plan
 from surgery_runtime.decoding.engine.stencils import Extent
 from surgery_runtime.decoding.graph.layer import Checkpoint
@@ -47,6 +48,8 @@ class Lane:
             window=plan.window,
             commit=plan.commit,
             row_words=plan.row_words,
+            array_type=id(np.ndarray),
+            bool_type=id(BOOL),
         )
         self.stream.attach(progress=self.progress, matcher=self.matcher)
         self.address = ctypes.addressof(self.stream)
@@ -86,7 +89,10 @@ class Lane:
         return status
 
     def run(self, command: int, bits: NDArray[np.bool_] = NO_BITS) -> int:
-        return self.complete(self.call(self.address, command, bits), command, bits)
+        """Makes a call that is known to be valid, and returns the number of checkpoints."""
+        status = self.complete(self.call(self.address, command, bits), command, bits)
+        assert status >= 0, f"the kernel refused a call with status {status}"
+        return status
 
     def use_output(self, out: NDArray[Any], reserve: int) -> None:
         """Lets the kernel write checkpoints to `out` while `reserve` rows of it are left."""

@@ -23,7 +23,8 @@ from numba.misc.appdirs import AppDirs
 
 from hardware_models.errors import InputError, SurgeryWarning
 from hardware_models.files.writing import atomic_write
-from surgery_runtime.decoding.engine.kernel.native import CHECKED, OPTIONS
+from surgery_runtime.decoding.engine.kernel.arrays import ArrayObject, check_layout
+from surgery_runtime.decoding.engine.kernel.native import CHECKED, OPTIONS, object_argument
 
 EntryPoint = Callable[[int, int, Any], int]
 
@@ -36,15 +37,15 @@ _DISPATCHERS: list[Any] = []
 def entry_point(function: Callable[..., int]) -> EntryPoint:
     """Compiles `function(address, command, bits)`, or loads it from the cache.
 
-    The result skips Numba's dispatch, which would cost more than a round takes to decode. So the
-    caller must make sure that `bits` is a one-dimensional bool array.
+    The result skips Numba's dispatch, which would cost more than a round takes to decode. Its
+    `bits` may be any object, which `function` gets as an `ArrayObject`.
     """
     if numba.config.DISABLE_JIT:
         raise InputError("the kernel cannot be compiled while NUMBA_DISABLE_JIT is set")
+    check_layout()
     dispatcher = numba.njit(**OPTIONS)(function)
     dispatcher._cache = _VerifiedCache(function, dispatcher.targetctx.codegen().magic_tuple())
-    bits = types.Array(types.boolean, 1, "A", readonly=True)
-    call = dispatcher.compile(types.int64(types.int64, types.int64, bits))
+    call = dispatcher.compile(types.int64(types.int64, types.int64, object_argument(ArrayObject)))
     _DISPATCHERS.append(dispatcher)
     return cast(EntryPoint, call)
 

@@ -41,6 +41,8 @@ CHECKED = __debug__ and os.environ.get("SURGERY_CHECKED_KERNEL", "") not in ("",
 """Whether the kernel checks bounds and the matcher's invariants, at many times the cost."""
 OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 """For Numba: no reference counts, no check for division by zero, and no wrapper for C callers."""
+TYPE_OFFSET = object.__basicsize__ - ctypes.sizeof(ctypes.c_void_p)
+"""Where a Python object keeps the address of its class: at the end of the header that all share."""
 
 int32 = int
 """Marks a 32-bit field. A field marked `int` has 64 bits, and both are read as 64."""
@@ -290,6 +292,18 @@ extending.type_callable(operator.getitem)(_type_element)
 imputils.lower_builtin(operator.getitem, _PointerType, types.Integer)(_load_element)
 extending.type_callable(operator.setitem)(_type_assignment)
 imputils.lower_builtin(operator.setitem, _PointerType, types.Integer, types.Integer)(_store_element)
+
+
+@extending.unbox(_PointerType)
+def _point_into_object(kind: _PointerType, argument: Any, scope: Any) -> Any:
+    address = scope.builder.bitcast(argument, _BYTE.as_pointer())
+    address = _advance(scope.builder, address, TYPE_OFFSET)
+    return extending.NativeValue(_pointer_to_one(scope.builder, address, kind.target))
+
+
+def object_argument(struct: type[Struct]) -> Any:
+    """The type of an argument that takes any Python object, seen as a struct from its class on."""
+    return _PointerType(struct.__name__)
 
 
 def compiled(function: F) -> F:

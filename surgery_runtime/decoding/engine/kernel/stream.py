@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 from functools import cache
-from typing import Any
 
-import numpy as np
-
+from surgery_runtime.decoding.engine.kernel.arrays import ArrayObject, is_plain_bits
 from surgery_runtime.decoding.engine.kernel.bits import read_layer, store_bits
 from surgery_runtime.decoding.engine.kernel.compiling import EntryPoint, entry_point
 from surgery_runtime.decoding.engine.kernel.instructions import acquire_gil, release_gil
@@ -29,8 +27,8 @@ WRONG_MODE = -4
 """Refused: the shot is over, or was begun in the other mode."""
 INCOMPLETE = -5
 """Refused: the shot cannot finish, since bits are missing."""
-STRIDED = -6
-"""Refused: the bits are not adjacent in memory."""
+NOT_PLAIN_BITS = -6
+"""Refused: the bits must first be made a one-dimensional array of adjacent bools."""
 
 FINISHED = -1
 """The mode of a shot that is over."""
@@ -161,13 +159,14 @@ def _run(s: Stream, command: int, address: int, count: int) -> int:
     return s.num_out if s.taken == count else BEYOND_PLAN
 
 
-def _kernel(address: int, command: int, bits: Any) -> int:
-    if len(bits) > 1 and bits.strides[0] != 1:
-        return STRIDED
-    start: Any = np.int64(bits.ctypes.data)
+def _kernel(address: int, command: int, bits: ArrayObject) -> int:
+    s = _stream_at(address)
+    if not is_plain_bits(bits, s.array_type, s.bool_type):
+        return NOT_PLAIN_BITS
+    start, count = bits.data, bits.shape.first
     # The checked build keeps the GIL, which it needs to raise its errors.
-    thread = release_gil() if len(bits) >= LONG_CALL and not CHECKED else 0
-    status = _run(_stream_at(address), command, start, len(bits))
+    thread = release_gil() if count >= LONG_CALL and not CHECKED else 0
+    status = _run(s, command, start, count)
     if thread:
         acquire_gil(thread)
     return status

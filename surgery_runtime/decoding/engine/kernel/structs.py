@@ -449,6 +449,10 @@ class Stream(Struct):
     """With more rows than this in `out`, the next commit might not fit, and the call pauses."""
     num_out: int
     """The rows in use in `out`."""
+    array_type: int
+    """The address of `numpy.ndarray`, which differs from one process to the next."""
+    bool_type: int
+    """The address of NumPy's bool dtype."""
     taken: int
     """How many of this call's bits have been stored."""
     shots_left: int
