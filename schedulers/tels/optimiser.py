@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+import warnings
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple, get_args
 
-from hardware_models.errors import InputError
+from hardware_models.errors import InputError, SurgeryWarning
 from schedulers.tels.code import MeasurementCode
-from schedulers.tels.failure_fits import PAPER_FITS, Fit
+from schedulers.tels.failure_fits import MEASURED_FITS, PAPER_FITS, Fit
 from schedulers.tels.families import FAMILIES, MAX_PAULIS, UNENCODED, family_codes
 from schedulers.tels.strategies import Strategy, endings, radii
 
@@ -43,6 +44,7 @@ class Target:
     """The routing area of a merge in data qubits: d_x times the routing length."""
     delta: float
     fit: Fit = PAPER_FITS.timelike
+    """The rate of wrong parities. Our schedules have `MEASURED_FITS.timelike`, which is higher."""
 
     def __post_init__(self) -> None:
         if not MIN_DELTA <= self.delta < 1:
@@ -61,7 +63,9 @@ class Target:
             return 1
         steps = math.log(flip / self.fit.prefactor / self.area) / math.log(self.fit.slope * self.p)
         rounds = max(1, math.floor(2 * steps - 1))
-        return rounds if self.flip(rounds) <= flip else rounds + 1
+        while self.flip(rounds) > flip:
+            rounds += 1
+        return rounds
 
 
 class Encoding(NamedTuple):
@@ -84,6 +88,13 @@ class Encoding(NamedTuple):
         again = self.remeasure_probability * self.code.k * (self.remeasure_dm or 0)
         return self.code.n * (self.dm + 1) + again
 
+    def failure_at(self, flip: Callable[[int], float]) -> float:
+        """`failure`, if a merge of so many rounds is wrong with probability `flip(rounds)`."""
+        wrong, detected = endings(self.code, self.radius, flip(self.dm))
+        if self.remeasure_dm is None:
+            return wrong + detected
+        return wrong + detected * min(1, self.code.k * flip(self.remeasure_dm))
+
     def report(self) -> dict[str, Any]:
         return {
             "code": str(self.code),
@@ -95,7 +106,7 @@ class Encoding(NamedTuple):
         }
 
 
-class Plan(NamedTuple):
+class TelsPlan(NamedTuple):
     """A parallelizable set, as blocks that are measured one after another."""
 
     blocks: tuple[tuple[Encoding, int], ...]
@@ -122,6 +133,14 @@ class Plan(NamedTuple):
     def failure_per_pauli(self) -> float:
         return sum(block.failure * times for block, times in self.blocks) / self.k
 
+    def failure_per_pauli_under(self, fit: Fit, p: float, area: float) -> float:
+        """What the plan gives if merges of this `area` fail at `p` as `fit` says."""
+
+        def flip(rounds: int) -> float:
+            return min(0.5, fit.rate(min(p, fit.threshold), rounds, area))
+
+        return sum(block.failure_at(flip) * times for block, times in self.blocks) / self.k
+
     def report(self) -> dict[str, Any]:
         """JSON-ready. The first keys describe the largest block."""
         report = {
@@ -137,28 +156,49 @@ class Plan(NamedTuple):
         return report
 
 
+Plan = TelsPlan
+"""Its name in release 0.1."""
+
+
 def best_plan(
     k: int,
     target: Target,
     family: str | MeasurementCode | None = None,
     strategy: Strategy | None = None,
-) -> Plan:
+) -> TelsPlan:
     """The fastest way to measure `k` parallelizable Paulis.
 
     With a family or a code, one block holds them all. Otherwise every family competes, unencoded
-    surgery too, and so do splits into blocks of nearly equal size.
+    surgery too, and so do splits into blocks of nearly equal size. A `SurgeryWarning` says if
+    the plan misses the target at the failure rates measured on our schedules.
     """
+    plan = _fastest_plan(k, target, family, strategy)
+    measured = plan.failure_per_pauli_under(MEASURED_FITS.timelike, target.p, target.area)
+    if measured > target.delta and target.fit != MEASURED_FITS.timelike:
+        warnings.warn(
+            f"by the fits measured on our schedules, this plan's failure per Pauli is "
+            f"{measured:.2g}, over delta={target.delta:g}; `--fits measured` plans with those",
+            SurgeryWarning,
+            stacklevel=2,
+        )
+    return plan
+
+
+def _fastest_plan(
+    k: int, target: Target, family: str | MeasurementCode | None, strategy: Strategy | None
+) -> TelsPlan:
     if not 1 <= k <= MAX_SET_SIZE:
         raise InputError(f"k must be from 1 to {MAX_SET_SIZE}, not {k}")
     unencoded_dm = target.rounds_for(target.delta)
     if family is not None:
-        return Plan(((best_encoding(codes_for(k, family), target, strategy), 1),), unencoded_dm)
+        block = best_encoding(codes_for(k, family), target, strategy)
+        return TelsPlan(((block, 1),), unencoded_dm)
     plans = []
     for number in _block_counts(k):
         size, larger = divmod(k, number)
         parts = [(size + 1, larger), (size, number - larger)]
         blocks = tuple((_best_of_all(n, target, strategy), times) for n, times in parts if times)
-        plans.append(Plan(blocks, unencoded_dm))
+        plans.append(TelsPlan(blocks, unencoded_dm))
     return min(plans, key=lambda plan: round(plan.expected_rounds, 9))
 
 

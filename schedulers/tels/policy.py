@@ -76,6 +76,6 @@ class TelsPolicy:
             best = min(found, key=lambda e: (max(e.failure, k * target.delta), e.expected_rounds))
         if best.remeasure_dm is None:
             return best
-        # The fit is hopeful about very short merges, so never remeasure below the plain length.
+        # The fit is rough for other buses and chips, so never remeasure below the plain dm.
         again = max(best.remeasure_dm, target.rounds_for(target.delta))
         return best._replace(remeasure_dm=options.remeasure_dm or again)

@@ -1,12 +1,16 @@
-"""The options of `run` that steer the closed loop."""
+"""The options of `run` that steer the closed loop, and the fits that plans are made with."""
 
 from __future__ import annotations
 
+import os
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from hardware_models import InputError
+
 if TYPE_CHECKING:
+    from schedulers.tels.failure_fits import FailureFits
     from surgery_runtime.control import TelsOptions
 
 
@@ -28,6 +32,28 @@ Precision = Annotated[
 ]
 Area = Annotated[float | None, Option(help="The routing area in the timelike fit. Default: 100.")]
 DeviceName = Annotated[str | None, Option(help="An installed device; stim is built in.")]
+Fits = Annotated[
+    str,
+    Option(
+        help="The failure rates to plan with: the paper's, those measured on our schedules, "
+        "or a file from `surgery fit`.",
+        metavar="paper|measured|FILE",
+    ),
+]
+
+
+def resolve_fits(name: str) -> FailureFits:
+    """The fits of this name, or those in the file at this path."""
+    from schedulers.tels.failure_fits import NAMED_FITS
+
+    if name.lower() in NAMED_FITS:
+        return NAMED_FITS[name.lower()]
+    if name != "-" and not os.path.exists(name):
+        raise InputError(f"--fits takes paper, measured or a file, and there is no file {name}")
+    # Only here, since it loads SciPy and sinter.
+    from surgery_runtime.analysis.fits import load_fits
+
+    return load_fits(name)
 
 
 def tels_options(

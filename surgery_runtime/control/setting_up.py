@@ -13,6 +13,7 @@ from schedulers.computation.static import drop_unused_y
 from schedulers.options import ScheduleOptions
 from schedulers.programs.program import Program
 from schedulers.programs.reading import as_program
+from schedulers.tels.failure_fits import MEASURED_FITS
 from schedulers.tels.optimiser import MAX_ROUNDS, MIN_DELTA, Target, timelike_rate
 from schedulers.tels.policy import TelsPolicy
 from surgery_runtime.control.device import find_device
@@ -45,12 +46,13 @@ def set_up(
     program = as_program(program, control.precision)
     model = noise or (hardware and hardware.noise)
     p = model.p if isinstance(model, BiasedNoise) else 0.0
-    tels = None
+    tels, fit = None, MEASURED_FITS.timelike
     if control.tels:
         # Each Pauli may fail as often as it would in one unencoded merge.
         planning_p = p or _PLANNING_P
-        delta = timelike_rate(planning_p, control.area, min(options.dm, MAX_ROUNDS))
-        tels = TelsPolicy(control.tels, Target(planning_p, control.area, max(delta, MIN_DELTA)))
+        delta = timelike_rate(planning_p, control.area, min(options.dm, MAX_ROUNDS), fit)
+        target = Target(planning_p, control.area, max(delta, MIN_DELTA), fit)
+        tels = TelsPolicy(control.tels, target)
     if control.level == "logical":
         plan = _plan_for_state_vector(program, options, tels, control)
         timelike = partial(timelike_rate, p, control.area)

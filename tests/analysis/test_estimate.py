@@ -7,8 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hardware_models import load_hardware
+from hardware_models.errors import SurgeryWarning
 from schedulers import ScheduleOptions, build_schedule
 from schedulers.computation.static import schedule_with_cache
+from schedulers.tels import MEASURED_FITS
 from schedulers.tels.optimiser import Target, best_plan
 from surgery_runtime.analysis.estimates import (
     Assumptions,
@@ -18,6 +20,8 @@ from surgery_runtime.analysis.estimates import (
     search_cores,
     unit_cell_overhead,
 )
+
+pytestmark = pytest.mark.filterwarnings("ignore::hardware_models.errors.SurgeryWarning")
 
 FIXED = ("--dx", 7, "--dz", 13, "--dm", 12)
 HUBBARD_TABLE = [
@@ -138,7 +142,44 @@ def test_full_accounting_meets_the_budget_where_the_papers_is_said_not_to(report
     assert "Full accounting needs dx={dx}, dz={dz}, dm={dm}".format(**full) in paper["warnings"]
     assert full["meets_budget_in_full"]
     assert full["dm"] % 2 == 1
-    assert not full["warnings"]
+    assert "accounting" not in full["warnings"]
+
+
+def test_a_machine_sized_by_the_papers_fits_is_also_judged_by_ours(report):
+    flags = ("--hubbard", 8, "--core", "6x6", "--toffolis", 1e5)
+    paper, ours = report(*flags), report(*flags, "--fits", "measured")
+    assert paper["failures_paper"] == paper["failures"]
+    # Twelve rounds have the power of eleven.
+    fit, area = MEASURED_FITS.timelike, (6 * 22 + 9) * (6 * 34 + 9) - 144 * 91
+    by_hand = 4e5 * area * fit.prefactor * (fit.slope * 1e-3) ** 6 * fit.even_factor
+    assert paper["failures_measured"]["timelike"] == pytest.approx(by_hand)
+    assert (paper["meets_budget"], paper["meets_budget_measured"]) == (True, False)
+    assert "`--fits measured` needs dx={dx}, dz={dz}, dm={dm}".format(**ours) in paper["warnings"]
+    assert ours["failures_measured"] == ours["failures"] != ours["failures_paper"]
+    assert ours["meets_budget_measured"]
+    assert "by the fits measured" not in ours["warnings"]
+    assert "may be hopeful" not in ours["warnings"]
+    assert "may be hopeful" in report(*flags, "--fits=measured", "--t-gates=2e6")["warnings"]
+    assert "not this chip's" in report(*flags, "--fits=measured", "--hardware=transmon")["warnings"]
+    with pytest.warns(SurgeryWarning, match="by the fits measured"):
+        estimate(GateCounts(163, toffolis=1e5), (6, 6))
+
+
+def test_our_fits_judge_the_tels_plan_and_not_the_plain_merges():
+    sized = estimate(GateCounts(40, 1e10, y_fraction=0, parallel=11))
+    plain = estimate(GateCounts(40, 1e10, y_fraction=0))
+    area = sized.footprint.routing_tiles
+    each = sized.speedup.plan.failure_per_pauli_under(MEASURED_FITS.timelike, 1e-3, area)
+    found = sized.report()["failures_measured"]["timelike"]
+    assert found == pytest.approx(1e10 * each)
+    assert found > 10 * plain.report()["failures_measured"]["timelike"]
+
+
+def test_own_fits_may_have_a_higher_threshold_than_ours(report, tmp_path):
+    forms = "".join(f"{name}: {{prefactor: 1, slope: 1}}\n" for name in vars(MEASURED_FITS))
+    (tmp_path / "fits.yaml").write_text(f"version: 1\n{forms}")
+    found = report("--hubbard", 2, "--fits", tmp_path / "fits.yaml", "--p", 0.3, "--dm", 999)
+    assert (found["meets_budget"], found["meets_budget_measured"]) == (True, False)
 
 
 def test_fixed_distances_stay_and_are_judged(report):

@@ -1,15 +1,21 @@
 import json
 from collections import Counter
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 import pytest
 import sinter
 
 from hardware_models import InputError
-from surgery_runtime.analysis.fits import fit_sweep, load_fits
+from hardware_models.errors import SurgeryWarning
+from schedulers.tels.failure_fits import MEASURED_FITS, Fit
+from surgery_runtime.analysis.fits import fit_sweep, load_fits, save_fits
 from surgery_runtime.analysis.fits.regression import CannotFit, Observation, fit_form
+from surgery_runtime.analysis.sweeps import Limits, grid, read_results, sweep
 
+HERE = Path(__file__).parent
+MEASURED_COUNTS = HERE.parent.parent / "benchmarks" / "failure_fits.csv"
 TRUTH = {"timelike": (0.05, 20), "left_z": (0.03, 28), "right_z": (0.02, 31), "x": (0.015, 0.8)}
 
 
@@ -96,6 +102,56 @@ def test_a_lower_bias_informs_only_the_x_form():
     assert len(result.observations["timelike"]) == 8
 
 
+def test_even_distances_get_a_factor_of_their_own_and_leave_the_slope_alone(tmp_path):
+    rows = made_up_sweep([1e-3, 3e-3])
+    for row in rows[:]:
+        at = row.json_metadata
+        even = row.with_edits(
+            strong_id=f"{row.strong_id}+", json_metadata=at | {"dm": at["dm"] + 1}
+        )
+        counts = row.custom_counts - Counter(timelike=row.custom_counts["timelike"] // 2)
+        rows.append(even.with_edits(custom_counts=counts))
+    result = fit_sweep(rows)
+    assert tuple(vars(result.fits.timelike).values()) == pytest.approx((0.05, 20, 0.5), rel=1e-3)
+    assert result.fits.left_z.even_factor == 1, "no gain is assumed where none was measured"
+    save_fits(result, tmp_path / "fits.json")
+    assert load_fits(tmp_path / "fits.json") == result.fits
+
+
+def test_without_two_odd_distances_the_half_step_comes_with_a_warning():
+    with pytest.warns(SurgeryWarning, match="timelike can only be fitted with the paper's half"):
+        fit = fit_sweep([made_up_row(1e-3, 3, 3, dm) for dm in (3, 4)]).fits.timelike
+    assert (fit.slope, fit.even_factor) == (pytest.approx(20), None)
+
+
+def test_a_released_file_of_fits_keeps_its_values():
+    fits = load_fits(HERE / "fits-v1.json")
+    assert fits.timelike == Fit(0.0751049382715232, 21.739130434793474)
+    assert fits.timelike.rate(1e-3, 4, 1) == pytest.approx(0.0751049 * 0.02173913**2.5, rel=1e-5)
+    refitted = fit_sweep(read_results(HERE / "sweep-v1.csv")).fits
+    for name, fit in vars(fits).items():
+        assert getattr(refitted, name).rate(1e-3, 7, 1) == pytest.approx(
+            fit.rate(1e-3, 7, 1), rel=1e-6, abs=0
+        )
+
+
+def test_the_shipped_fits_are_those_of_the_shipped_counts():
+    for name, fit in vars(fit_sweep(read_results(MEASURED_COUNTS)).fits).items():
+        assert vars(getattr(MEASURED_FITS, name)) == pytest.approx(vars(fit), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("dm", "p"), [(1, 2e-4), (2, 2e-4), (3, 3e-3), (4, 3e-3)], ids=lambda value: f"{value:g}"
+)
+def test_the_shipped_timelike_fit_holds_on_todays_schedules(tmp_path, dm, p):
+    """At a size that the fit has not seen."""
+    points = grid(dx=[7], dz=[5], dm=[dm], routing_length=[7], p=[p])
+    limits = Limits(max_errors=100, stop_on="timelike")
+    [row] = sweep("TICK\nTICK\nMPP X0*X1", points, tmp_path / "s.csv", limits, workers=1, seed=1)
+    ratio = row.custom_counts["timelike"] / row.shots / MEASURED_FITS.timelike.rate(p, dm, 49)
+    assert 1 / 1.5 < ratio < 1.5
+
+
 def test_growth_with_distance_is_called_above_threshold():
     with pytest.raises(CannotFit, match="above threshold"):
         fit_form([Observation(0.02, 3, 1, 10**5, 100), Observation(0.02, 5, 1, 10**5, 300)])
@@ -129,7 +185,8 @@ def test_sweeps_that_cannot_be_fitted_are_refused(surgery, tmp_path, rows, flags
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("version: 2", "newer"),
+        ("version: 3", "newer"),
+        ("version: 2\nx: {prefactor: 1, slope: 2, even_factor: 3}", "even_factor"),
         ("version: 1", "has none of"),
         ("version: 1\ntimelik: {prefactor: 1, slope: 2}", "did you mean 'timelike'"),
         ("version: 1\nx: {prefactor: 1, slope: 0}", "slope"),

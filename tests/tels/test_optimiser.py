@@ -3,8 +3,14 @@ from itertools import count
 from math import comb
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
+from hardware_models.errors import SurgeryWarning
+from schedulers.tels import MEASURED_FITS, PAPER_FITS
 from schedulers.tels.optimiser import Target, best_plan
+
+pytestmark = pytest.mark.filterwarnings("ignore:by the fits measured")
 
 PAPER = Target(p=1e-3, area=100, delta=1e-15)
 ARGUMENTS = ("--p", "1e-3", "--area", "100", "--delta", "1e-15", "--json")
@@ -72,6 +78,54 @@ def test_best_choice_is_no_slower_than_the_papers_families(sizes):
         assert plan.runtime_ratio <= min(1, papers_best_ratio(k)) + 1e-12, k
 
 
+def measured_flip(rounds, p=1e-3):
+    fit = MEASURED_FITS.timelike
+    odd = 100 * fit.prefactor * (fit.slope * p) ** ((rounds + 1) // 2)
+    return odd if rounds % 2 else odd * fit.even_factor
+
+
+def test_a_plan_by_the_papers_fit_is_also_judged_by_ours(surgery):
+    outcome = surgery("tels", "--k", 4, *ARGUMENTS)
+    report = json.loads(outcome.out)
+    assert report["failure_per_pauli_paper"] / report["failure_per_pauli"] == pytest.approx(1)
+    # The [8,4,4] code has 14 words of weight 4; merges last 4 rounds, and 15 when repeated.
+    by_hand = 14 * measured_flip(4) ** 4 / 4 + 8 * measured_flip(4) * measured_flip(15)
+    assert report["failure_per_pauli_measured"] / by_hand == pytest.approx(1, rel=0.02)
+    assert f"{report['failure_per_pauli_measured']:.2g}, over delta=1e-15" in outcome.err
+    with pytest.warns(SurgeryWarning, match="over delta"):
+        best_plan(4, PAPER)
+
+
+@pytest.mark.parametrize("strategy", ["detect", "correct"])
+@pytest.mark.parametrize("k", [1, 4, 26])
+def test_a_plan_by_our_fit_keeps_its_promise(surgery, k, strategy):
+    outcome = surgery("tels", "--k", k, "--strategy", strategy, "--fits", "Measured", *ARGUMENTS)
+    report = json.loads(outcome.out)
+    assert report["failure_per_pauli_measured"] / report["failure_per_pauli"] == pytest.approx(1)
+    assert report["failure_per_pauli_paper"] < report["failure_per_pauli"] <= 1e-15
+    assert report["unencoded_dm"] == next(r for r in count(3) if measured_flip(r) <= 1e-15)
+    assert not outcome.err
+
+
+def test_a_users_own_fit_sets_the_plan(surgery, tmp_path):
+    path = tmp_path / "fits.yaml"
+    path.write_text("version: 1\ntimelike: {prefactor: 0.01, slope: 1}")
+    report = json.loads(surgery("tels", "--k", 1, "--fits", path, "--delta", 2e-9, "--json").out)
+    assert report["unencoded_dm"] == 5
+    hopeless = surgery("tels", "--k", 4, "--fits", path, "--p", 0.2, "--json")
+    assert 0.1 < json.loads(hopeless.out)["failure_per_pauli_measured"] < 1
+    path.write_text("version: 1\nx: {prefactor: 0.01, slope: 1}")
+    assert "your fits lack timelike" in surgery("tels", "--k", 4, "--fits", path).err
+
+
+@given(st.sampled_from([PAPER_FITS, MEASURED_FITS]), st.floats(1e-6, 0.03), st.integers(1, 30))
+def test_merges_are_the_shortest_that_meet_a_rate(fits, p, digits):
+    target = Target(p, 100, 10.0**-digits, fits.timelike)
+    shortest = next(r for r in count(1) if target.flip(r) <= target.delta)
+    assert target.rounds_for(target.delta) == shortest
+    assert target.flip(shortest + 2) <= target.flip(shortest + 1) <= target.flip(shortest)
+
+
 def test_correcting_is_slower_than_detecting_and_a_mix_can_beat_both():
     ratio = {
         strategy: best_plan(12, PAPER, "golay", strategy).runtime_ratio
@@ -105,6 +159,7 @@ def test_a_users_generator_matrix(surgery, tmp_path, data):
     ("arguments", "cause"),
     [
         (("--k", 0), "k must be"),
+        (("--k", 4, "--fits", "ours"), "paper, measured or a file"),
         (("--k", 4, "--p", 0.05), "threshold"),
         (("--k", 4, "--p", 0.0455), "no merge of up to"),
         (("--k", 4, "--delta", 0), "delta must be"),

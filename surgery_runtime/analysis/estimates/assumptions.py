@@ -20,6 +20,7 @@ class Assumptions:
     budget: float = 0.01
     """The probability with which the whole algorithm may fail."""
     fits: FailureFits = PAPER_FITS
+    """What the distances are chosen by. `schedulers.tels.MEASURED_FITS` are our schedules' own."""
     accounting: Accounting = "paper"
     """Whether the budget covers one merge a measurement, as in the paper, or all that runs."""
     hardware: Hardware | None = None

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from hardware_models import InputError
 from schedulers.options import MAX_DISTANCE
+from schedulers.tels.failure_fits import FailureFits, Fit
 from schedulers.tels.optimiser import MAX_ROUNDS
 from surgery_runtime.analysis.estimates.assumptions import Assumptions
 from surgery_runtime.analysis.estimates.footprint import CoreShape, Footprint
@@ -31,22 +32,38 @@ class OverBudget(InputError):
     """No distance within the limits meets the error budget."""
 
 
-def failures(demand: Demand, core: CoreShape, at: Distances, given: Assumptions) -> Failures:
-    """Every merge is taken to fill the core's whole routing space."""
+def failures(
+    demand: Demand,
+    core: CoreShape,
+    at: Distances,
+    given: Assumptions,
+    fits: FailureFits,
+    tels_penalty: float = 1,
+) -> Failures:
+    """Every merge is taken to fill the core's whole routing space.
+
+    Measurements, unlike swaps, fail `tels_penalty` times as often as plain merges do.
+    """
     footprint = Footprint(at.dx, at.dz, core, demand.logical_qubits)
     if given.accounting == "paper":
-        merges, rounds = demand.measurements, demand.measurements * at.dm + demand.idle_rounds
+        merges = demand.measurements * tels_penalty
+        rounds = demand.measurements * at.dm + demand.idle_rounds
         patches, tiles = demand.logical_qubits, footprint.core_tiles
     else:
-        # TELS is left out: it only shortens the run, at the same timelike failure rate.
-        merges = demand.merges + demand.swap_merges
+        merges = demand.merges * tels_penalty + demand.swap_merges
+        # TELS is left out here, since it only shortens the run.
         rounds = runtime(demand, at.dm, given.magic_rate).rounds
         patches, tiles = demand.floorplan.ancilla + 1, footprint.tiles
-    fits, p, rounds = given.fits, given.p, max(1, rounds)
+    rounds = max(1, rounds)
+
+    def rate(fit: Fit, distance: int, size: float) -> float:
+        # Other fits than the given ones may be above their threshold, where the form overflows.
+        return fit.rate(min(given.p, fit.threshold), distance, size)
+
     return Failures(
-        rounds * fits.x.rate(p, at.dx, tiles / at.dx),
-        rounds * patches * max(fit.rate(p, at.dz, at.dx) for fit in (fits.left_z, fits.right_z)),
-        merges * fits.timelike.rate(p, at.dm, footprint.routing_tiles),
+        rounds * rate(fits.x, at.dx, tiles / at.dx),
+        rounds * patches * max(rate(fit, at.dz, at.dx) for fit in (fits.left_z, fits.right_z)),
+        merges * rate(fits.timelike, at.dm, footprint.routing_tiles),
     )
 
 
@@ -56,14 +73,14 @@ def least_distances(demand: Demand, core: CoreShape, given: Assumptions) -> Dist
     Raising one distance can only raise the other two kinds, so climbing from the smallest code
     ends at the least solution.
     """
-    # An even distance corrects no more faults than the odd one below it, so the forms flatter it.
+    # An even distance corrects no more faults than the odd one below it, so it gains little.
     # The paper allows an even dm all the same.
     sides = range(3, MAX_DISTANCE + 1, 2)
     lengths = range(1, MAX_ROUNDS + 1, 1 if given.accounting == "paper" else 2)
     candidates = {"dx": sides, "dz": sides, "dm": lengths}
     at = Distances(*(getattr(given, name) or steps[0] for name, steps in candidates.items()))
     while True:
-        expected = failures(demand, core, at, given)
+        expected = failures(demand, core, at, given, given.fits)
         short = [
             (name, kind)
             for name, kind, count in zip(at._fields, expected._fields, expected, strict=True)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from schedulers.layout.core import core_patches
 from surgery_runtime.analysis.estimates.assumptions import Assumptions
 from surgery_runtime.analysis.estimates.budget import OverBudget
-from surgery_runtime.analysis.estimates.estimate import Estimate, estimate, shapes_for
+from surgery_runtime.analysis.estimates.estimate import Estimate, shapes_for, size_machine
 from surgery_runtime.analysis.estimates.workload import Workload
 
 _GROWTH = 1.3
@@ -23,7 +23,7 @@ def search_cores(workload: Workload, given: Assumptions | None = None) -> list[E
     found, refusals = [], []
     for shape in sorted(shapes):
         try:
-            found.append(estimate(workload, shape, given))
+            found.append(size_machine(workload, shape, given))
         except OverBudget as refusal:
             refusals.append(refusal)
     if not found:

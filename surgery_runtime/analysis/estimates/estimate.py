@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import math
+import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 from hardware_models import InputError
+from hardware_models.errors import SurgeryWarning
 from schedulers.layout.core import core_patches, core_shapes
+from schedulers.tels.failure_fits import MEASURED_FITS, PAPER_FITS, FailureFits
 from surgery_runtime.analysis.estimates.assumptions import Accounting, Assumptions
 from surgery_runtime.analysis.estimates.budget import Distances, Failures, failures, least_distances
+from surgery_runtime.analysis.estimates.cautions import cautions
 from surgery_runtime.analysis.estimates.footprint import (
     CoreShape,
     Footprint,
@@ -58,7 +63,9 @@ class Estimate:
     @cached_property
     def speedup(self) -> Speedup | None:
         area, given = self.footprint.routing_tiles, self.given
-        return tels_speedup(self.demand, self.distances.dm, given.p, area, given.fits.timelike)
+        # The plan is judged by the measured fits as a part of the whole, in `failures`.
+        with warnings.catch_warnings(action="ignore", category=SurgeryWarning):
+            return tels_speedup(self.demand, self.distances.dm, given.p, area, given.fits.timelike)
 
     @property
     def runtime(self) -> Runtime:
@@ -73,9 +80,25 @@ class Estimate:
     def runtime_seconds(self) -> float:
         return self.runtime.rounds * self.round_ns * 1e-9
 
-    def failures(self, accounting: Accounting) -> Failures:
-        given = replace(self.given, accounting=accounting)
-        return failures(self.demand, self.core, self.distances, given)
+    def failures(self, accounting: Accounting, fits: FailureFits | None = None) -> Failures:
+        """Expected under `fits`, by default those that the machine was sized with."""
+        given, fits = replace(self.given, accounting=accounting), fits or self.given.fits
+        penalty = self._tels_penalty(fits)
+        return failures(self.demand, self.core, self.distances, given, fits, penalty)
+
+    def _tels_penalty(self, fits: FailureFits) -> float:
+        """An encoded measurement's failures over a plain one's, if they are more.
+
+        Under the planning fit they never are. But a code of distance d fails as the d-th power of
+        the rate, so under a higher fit it loses far more than plain merges do.
+        """
+        if self.speedup is None or fits == self.given.fits:
+            return 1
+        fit, p, area = fits.timelike, self.given.p, self.footprint.routing_tiles
+        merges = self.demand.twist_free_factor
+        encoded = self.speedup.plan.failure_per_pauli_under(fit, p, math.ceil(merges) * area)
+        plain = merges * fit.rate(min(p, fit.threshold), self.distances.dm, area)
+        return max(1, encoded / plain) if plain else 1
 
     def outline(self) -> dict[str, Any]:
         """The few figures by which cores are compared."""
@@ -92,6 +115,7 @@ class Estimate:
         """JSON-ready."""
         demand, footprint, time = self.demand, self.footprint, self.runtime
         expected, in_full = self.failures(self.given.accounting), sum(self.failures("full"))
+        measured = self.failures(self.given.accounting, MEASURED_FITS)
         return self.outline() | {
             "logical_qubits": demand.logical_qubits,
             "core_qubits": demand.floorplan.num_core,
@@ -116,6 +140,10 @@ class Estimate:
             "meets_budget": sum(expected) <= self.given.budget,
             "failures_in_full": in_full,
             "meets_budget_in_full": in_full <= self.given.budget,
+            "failures_paper": self.failures(self.given.accounting, PAPER_FITS)._asdict(),
+            "failures_measured": measured._asdict(),
+            "meets_budget_measured": sum(measured) <= self.given.budget,
+            "failures_in_full_measured": sum(self.failures("full", MEASURED_FITS)),
         }
 
 
@@ -123,6 +151,8 @@ def estimate(
     workload: Workload, core: CoreShape | None = None, given: Assumptions | None = None
 ) -> Estimate:
     """Without `core`, it is the smallest that needs no cache.
+
+    A `SurgeryWarning` says where the result may miss its budget.
 
     >>> from surgery_runtime.analysis.estimates import GateCounts
     >>> sized = estimate(GateCounts(163, toffolis=100_000), core=(2, 6))
@@ -135,6 +165,14 @@ def estimate(
         raise InputError(
             f"a core has from 1 to {MAX_CORE_CELLS:,} unit cells, not {core[0]}x{core[1]}"
         )
+    sized = size_machine(workload, core, given)
+    for caution in cautions(sized):
+        warnings.warn(caution, SurgeryWarning, stacklevel=2)
+    return sized
+
+
+def size_machine(workload: Workload, core: CoreShape, given: Assumptions) -> Estimate:
+    """`estimate` without its checks and warnings, for trying many cores."""
     demand = workload.demand(core)
     return Estimate(demand, core, least_distances(demand, core, given), given)
 

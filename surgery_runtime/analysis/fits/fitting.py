@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import sinter
 
 from hardware_models import InputError
+from hardware_models.errors import SurgeryWarning
 from schedulers.tels.failure_fits import PAPER_FITS, FailureFits
 from surgery_runtime.analysis.fits.observations import observe
 from surgery_runtime.analysis.fits.regression import CannotFit, FittedForm, Observation, fit_form
@@ -40,6 +42,8 @@ class SweepFit(NamedTuple):
                     "prefactor_error": form.prefactor_error,
                     "slope": form.fit.slope,
                     "slope_error": form.slope_error,
+                    "even_factor": form.fit.even_factor,
+                    "even_factor_error": form.even_factor_error,
                     "correlation": form.correlation,
                     "misfit": form.misfit,
                     "points": len(used),
@@ -63,4 +67,11 @@ def fit_sweep(totals: Sequence[sinter.TaskStats], eta: float | None = None) -> S
     if not result.forms:
         reasons = (f"  {name}: {reason}" for name, reason in result.unfitted.items())
         raise InputError("\n".join(["this sweep determines none of the four forms", *reasons]))
+    if flattering := [name for name, form in result.forms.items() if form.fit.even_factor is None]:
+        warnings.warn(
+            f"without failures at two odd distances, {', '.join(flattering)} can only be fitted "
+            "with the paper's half step for even distances, which schedules do not show",
+            SurgeryWarning,
+            stacklevel=2,
+        )
     return result

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _FORMATS = ("png", "svg", "pdf")
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888")
 _PANELS = {
     "timelike": ("Timelike", "d_m", r"failures per merge / $d_x \ell$"),
     "x": ("Logical X", "d_x", "failures per round / width"),
@@ -78,7 +78,7 @@ def _draw_panel(axes: Axes, result: SweepFit, name: str) -> None:
     axes.xaxis.set_major_formatter("{x:g}")
     axes.xaxis.set_minor_formatter(NullFormatter())
     axes.grid(alpha=0.3)
-    axes.legend(loc="lower right")
+    axes.legend(loc="lower right", ncols=2, fontsize="small")
 
 
 def _draw_point(axes: Axes, seen: Observation, colour: str) -> None:

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import brentq
 from scipy.special import logsumexp, softmax
 
@@ -41,6 +43,8 @@ class FittedForm(NamedTuple):
     correlation: float
     misfit: float | None
     """Pearson's chi-squared per degree of freedom. Above 1, it has widened the errors."""
+    even_factor_error: float | None = None
+    """None if the sweep does not measure that factor."""
 
 
 class CannotFit(Exception):
@@ -48,10 +52,35 @@ class CannotFit(Exception):
 
 
 def fit_form(observations: Sequence[Observation]) -> FittedForm:
-    """Counts are taken as Poisson, so that points with few or no failures count correctly."""
+    """Odd distances give the prefactor and the slope, and even ones then give their factor.
+
+    Without failures at two odd distances, all points are fitted to the paper's form as it stands.
+    """
     used = [seen for seen in observations if not seen.is_saturated]
-    if len({seen.distance for seen in used if seen.failures}) < 2:
+    failing = {seen.distance for seen in used if seen.failures}
+    if len(failing) < 2:
         raise CannotFit(_what_is_lacking(observations))
+    if sum(distance % 2 for distance in failing) < 2:
+        return _fit_power_law(used)
+    form = _fit_power_law([seen for seen in used if seen.distance % 2])
+    even = [seen for seen in used if seen.distance % 2 == 0 and seen.distance > 2]
+    factor, error = _even_factor(form.fit, even)
+    return form._replace(fit=replace(form.fit, even_factor=factor), even_factor_error=error)
+
+
+def _even_factor(fit: Fit, even: Sequence[Observation]) -> tuple[float, float | None]:
+    """The factor and its error. Without evidence, an even distance is taken to gain nothing."""
+    failures = np.array([seen.failures for seen in even])
+    if not failures.any():
+        return 1.0, None
+    one_less = np.array([s.shots * fit.rate(s.p, s.distance - 1, s.size) for s in even])
+    factor = float(failures.sum() / one_less.sum())
+    misfit = _misfit(failures, factor * one_less, 1)
+    return min(1.0, factor), factor * math.sqrt(max(1, misfit or 1) / failures.sum())
+
+
+def _fit_power_law(used: Sequence[Observation]) -> FittedForm:
+    """Counts are taken as Poisson, so that points with few or no failures count correctly."""
     p, distance, size, shots, failures = np.array(used, float).T
     power = (distance + 1) / 2
     log_exposure = np.log(size * shots) + power * np.log(p)
@@ -67,16 +96,20 @@ def fit_form(observations: Sequence[Observation]) -> FittedForm:
         raise CannotFit("failures grow with distance at every p, so the sweep is above threshold")
 
     expected = failures.sum() * softmax(log_shape)
-    # Points that neither have nor should have a failure test nothing.
-    telling = (expected >= 1) | (failures > 0)
-    freedom = int(telling.sum()) - 2
-    chi_squared = ((failures - expected)[telling] ** 2 / np.maximum(expected[telling], 1)).sum()
-    misfit = float(chi_squared / freedom) if freedom > 0 else None
+    misfit = _misfit(failures, expected, 2)
     design = np.column_stack([np.ones_like(power), power])
     covariance = np.linalg.inv(design.T @ (expected[:, None] * design)) * max(1, misfit or 1)
     relative = np.sqrt(np.diag(covariance))
     errors = (relative * (fit.prefactor, fit.slope)).tolist()
     return FittedForm(fit, errors[0], errors[1], float(covariance[0, 1] / relative.prod()), misfit)
+
+
+def _misfit(failures: NDArray[Any], expected: NDArray[Any], constants: int) -> float | None:
+    # Points that neither have nor should have a failure test nothing.
+    telling = (expected >= 1) | (failures > 0)
+    freedom = int(telling.sum()) - constants
+    chi_squared = ((failures - expected)[telling] ** 2 / np.maximum(expected[telling], 1)).sum()
+    return float(chi_squared / freedom) if freedom > 0 else None
 
 
 def _what_is_lacking(observations: Sequence[Observation]) -> str:

@@ -15,7 +15,8 @@ from hardware_models.values import Model
 from schedulers.tels.failure_fits import FailureFits, Fit
 from surgery_runtime.analysis.fits.fitting import SweepFit
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 1 has no `even_factor`, and a form without one means the same in both."""
 
 _Constant = Annotated[float, Field(gt=0, le=1e30)]
 
@@ -25,10 +26,12 @@ class _Form(Model):
     slope: _Constant
     prefactor_error: float | None = None
     slope_error: float | None = None
+    even_factor: Annotated[float, Field(gt=0, le=1)] | None = None
+    even_factor_error: float | None = None
 
 
 class _FitsFile(Model):
-    version: Literal[1]
+    version: Literal[1, 2]
     eta: Annotated[float, Field(allow_inf_nan=True)] | None = None
     timelike: _Form | None = None
     left_z: _Form | None = None
@@ -47,7 +50,11 @@ def load_fits(path: FilePath) -> FailureFits:
     document = read_document(path, fold_keys=True)
     check_version(document.data, FORMAT_VERSION, document.source)
     stored = validate(_FitsFile, document.data, document.source, document.lines)
-    forms = {name: Fit(v.prefactor, v.slope) for name, v in stored if isinstance(v, _Form)}
+    forms = {
+        name: Fit(form.prefactor, form.slope, form.even_factor)
+        for name, form in stored
+        if isinstance(form, _Form)
+    }
     if not forms:
         raise InputError(f"{document.source} has none of timelike, left_z, right_z and x")
     return FailureFits(**forms)

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 import typer
 
 from hardware_models import BiasedNoise, InputError
+from surgery_runtime.cli.loop_options import Fits, resolve_fits
 from surgery_runtime.cli.options import parse_core
 from surgery_runtime.cli.reporting import JsonFlag, print_report, warn
 
 if TYPE_CHECKING:
-    from schedulers.tels.failure_fits import FailureFits
     from surgery_runtime.analysis.estimates.workload import Workload
 
 _ASSUMED_T_GATES = 100_000
@@ -62,17 +62,13 @@ def command(
     p: Annotated[
         float | None, typer.Option(help="The p of the fits. Default: the chip's, or 1e-3.")
     ] = None,
-    fits: Annotated[
-        str | None, typer.Option(help="From `surgery fit`. Default: the paper's.", metavar="FILE")
-    ] = None,
+    fits: Fits = "paper",
     hardware: Annotated[str | None, typer.Option(help="Sets the round time.")] = None,
     magic_rate: Annotated[float, typer.Option(help="Magic states a round.")] = math.inf,
     as_json: JsonFlag = False,
 ) -> None:
     """Estimate the distances, physical qubits and runtime that an algorithm needs."""
-    from schedulers.tels.failure_fits import PAPER_FITS
     from surgery_runtime.analysis.estimates import Assumptions, estimate, search_cores
-    from surgery_runtime.analysis.estimates.cautions import cautions
     from surgery_runtime.cloud.resolve import describe_hardware
 
     chip = None if hardware is None else describe_hardware(hardware)
@@ -80,7 +76,7 @@ def command(
     given = Assumptions(
         p=noise.p if p is None else p,
         budget=budget,
-        fits=PAPER_FITS if fits is None else _load_fits(fits),
+        fits=resolve_fits(fits),
         accounting=cast(Any, accounting.lower()),
         hardware=chip,
         magic_rate=magic_rate,
@@ -99,15 +95,6 @@ def command(
     sized = estimate(workload, None if core is None else parse_core(core), given)
     cores = {"cores": [other.outline() for other in front]} if search else {}
     print_report(sized.report() | cores, as_json)
-    for caution in cautions(sized):
-        warn(caution)
-
-
-def _load_fits(path: str) -> FailureFits:
-    """Apart, so that SciPy and sinter load only for a file of fits."""
-    from surgery_runtime.analysis.fits import load_fits
-
-    return load_fits(path)
 
 
 def _workload(

@@ -15,7 +15,7 @@ def command(
         list[str], typer.Argument(metavar="CSV...", help="Sweeps of the program `MPP X0*X1`.")
     ],
     output: Annotated[
-        str | None, typer.Option("--output", "-o", help="Save the fits, for `estimate --fits`.")
+        str | None, typer.Option("--output", "-o", help="Save the fits, for `estimate` and `tels`.")
     ] = None,
     plot: Annotated[
         str | None, typer.Option(help="Draw data and fits into this .png, .svg or .pdf.")
@@ -43,13 +43,15 @@ def command(
 
 
 def _narrow(row: dict[str, Any]) -> dict[str, Any]:
-    def with_error(name: str) -> str:
-        return f"{row[name]:.4g} ± {row[f'{name}_error']:.2g}"
+    def with_error(name: str) -> str | None:
+        error = row[f"{name}_error"]
+        return None if error is None else f"{row[name]:.4g} ± {error:.2g}"
 
     return {
         "form": row["form"],
         "prefactor": with_error("prefactor"),
         "slope": with_error("slope"),
+        "even": with_error("even_factor"),
         "misfit": row["misfit"] and round(row["misfit"], 1),
         "paper": f"{row['paper_prefactor']}, {row['paper_slope']}",
     }

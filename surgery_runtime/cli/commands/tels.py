@@ -6,7 +6,8 @@ from typing import Annotated, Any, cast
 
 import typer
 
-from surgery_runtime.cli.reporting import JsonFlag, print_report
+from surgery_runtime.cli.loop_options import Fits, resolve_fits
+from surgery_runtime.cli.reporting import JsonFlag, print_report, warn
 
 
 def command(
@@ -30,12 +31,20 @@ def command(
             "remeasure on more). Default: the fastest."
         ),
     ] = None,
+    fits: Fits = "paper",
     as_json: JsonFlag = False,
 ) -> None:
     """Choose the measurement code and merge lengths for temporally encoded lattice surgery."""
+    from schedulers.tels.failure_fits import NAMED_FITS, PAPER_FITS
     from schedulers.tels.matrix_file import resolve_code
     from schedulers.tels.optimiser import Target, best_plan
 
-    target = Target(p, area, delta)
+    timelike = resolve_fits(fits).timelike
+    if timelike is PAPER_FITS.timelike and fits.lower() != "paper":
+        warn("your fits lack timelike, so the paper's stands in")
+    target = Target(p, area, delta, timelike)
     plan = best_plan(k, target, resolve_code(code), cast(Any, strategy and strategy.lower()))
-    print_report({"k": k, "p": p, "area": area, "delta": delta, **plan.report()}, as_json)
+    report = {"k": k, "p": p, "area": area, "delta": delta, "fits": fits, **plan.report()}
+    for name, named in NAMED_FITS.items():
+        report[f"failure_per_pauli_{name}"] = plan.failure_per_pauli_under(named.timelike, p, area)
+    print_report(report, as_json)
