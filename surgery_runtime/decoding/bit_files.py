@@ -254,6 +254,8 @@ class BitReader:
                 yield bits
 
     def _hits_of(self, line: bytes) -> list[int]:
+        if line.isspace():
+            raise InputError("only spaces; empty the line for a shot with no hits, or remove it")
         return [self._place(word, word, self._width) for word in _words(line)]
 
     def _dets_of(self, line: bytes) -> list[int] | None:

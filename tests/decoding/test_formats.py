@@ -99,6 +99,7 @@ def test_sweep_bits_that_are_not_given_bring_a_warning(surgery, folder):
         (b"shot D0\n", "c.stim --in bad --in-format dets", "add --detections"),
         (b"shot\nshot M2\n", "c.stim --in bad --in-format dets", "line 2: expected a number below"),
         (b"01\n", "c.stim --in bad --in-format hits", "found '01'"),
+        (b"1\n \n", "c.stim --in bad --in-format hits", "line 2: only spaces"),
         (b"1,1\n", "c.stim --in bad --in-format hits", "listed twice"),
         (b"\2\3", "c.stim --in bad --in-format r8", "shot 2: expected 2 measurements"),
         (b"\2\0", "c.stim --in bad --in-format r8", "ends within shot 2"),

@@ -68,8 +68,9 @@ class Symptoms:
     @cached_property
     def detector_key(self) -> NDArray[np.uint64]:
         """A hash of each row's detectors."""
-        running: NDArray[np.uint64] = np.cumsum(_scrambled(np.append(0, 2 * self.detectors + 1)))
-        return np.subtract(running[self.starts + self.counts], running[self.starts])
+        running = np.cumsum(_scrambled(np.append(0, 2 * self.detectors + 1)))
+        key: NDArray[np.uint64] = running[self.starts + self.counts] - running[self.starts]
+        return key
 
     @cached_property
     def key(self) -> NDArray[np.uint64]:
