@@ -69,7 +69,10 @@ def _guarded(method: M, restarts: bool) -> M:
                 self._recover()
             result = method(self, *arguments, **options)
         except BaseException as error:
-            self._release_after(error)
+            if interrupted:  # A restart that is refused has mended nothing.
+                self._interrupted = True
+            else:
+                self._release_after(error)
             raise
         self._idle = True
         return result

@@ -15,6 +15,7 @@ from hardware_models.errors import InputError
 from surgery_runtime.decoding.engine import Engine, parallel
 from surgery_runtime.decoding.engine.lane import Lane
 from surgery_runtime.decoding.graph.layer import LayerRun
+from surgery_runtime.decoding.guard import Guarded, exclusive, restarting
 from surgery_runtime.decoding.reference import ReferenceEngine
 
 WIDTH = 40
@@ -102,6 +103,22 @@ def test_an_interrupted_call_needs_a_reset_which_mends_everything(monkeypatch, k
     if not keep_plan:
         engine.extend(RUNS, last=True)
     assert engine.push(BITS) == [(0, 1)]
+
+
+def test_a_refused_reset_does_not_end_an_interruption():
+    def fail(self, error):
+        raise error
+
+    class Decoder(Guarded):
+        push, reset = exclusive(fail), restarting(fail)
+
+    decoder = Decoder()
+    with pytest.raises(KeyboardInterrupt):
+        decoder.push(KeyboardInterrupt())
+    with pytest.raises(InputError, match="bad argument"):
+        decoder.reset(InputError("bad argument"))
+    with pytest.raises(InputError, match="interrupted"):
+        decoder.push(InputError("got through"))
 
 
 @pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy, pickle.dumps])
