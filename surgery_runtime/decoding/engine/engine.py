@@ -110,7 +110,7 @@ class Engine(Guarded):
 
     def push(self, bits: ArrayLike) -> Sequence[Checkpoint]:
         """Takes the next measurements, and returns the checkpoints that became final."""
-        # This is `exclusive` written out, since one more call would slow a short push by a third.
+        # This is `exclusive` written out, since one more call would slow a short push.
         try:
             del self._idle
         except AttributeError:
