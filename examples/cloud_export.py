@@ -10,9 +10,9 @@ from pathlib import Path
 from qiskit_ibm_runtime.fake_provider import FakeMiami
 
 from schedulers import build_schedule
-from surgery_runtime.cloud.importer import hardware_from_backend
-from surgery_runtime.cloud.target_check import check_circuit, check_timing
 from surgery_runtime.export.qiskit_circuit import to_qiskit, write_qasm3, write_qpy
+from surgery_runtime.vendors.ibm.importer import hardware_from_backend
+from surgery_runtime.vendors.ibm.target_check import check_circuit, check_timing
 
 PROGRAM = """
 R 0 1

@@ -19,6 +19,11 @@ _EXTRA_OF_MODULE = {
     "qiskit_qasm3_import": "qiskit",
     "qiskit_aer": "ibm",
     "qiskit_ibm_runtime": "ibm",
+    "cirq": "google",
+    "cirq_google": "google",
+    "stimcirq": "google",
+    "qblox_scheduler": "qblox",
+    "qm": "qua",
     "dask": "dask",
     "distributed": "dask",
 }

@@ -1,1 +1,1 @@
-"""Cloud devices: their descriptions, and jobs on them."""
+"""Released import paths. The code is in `surgery_runtime.vendors`."""

@@ -8,14 +8,17 @@ from typing import NamedTuple
 
 import stim
 
+from hardware_models import InputError
+
 _QUARTER_TURNS = {0: "I", 1: "S", -1: "S_DAG", 2: "Z"}
 _PULSES = {None: "I", "sx": "SQRT_X", "x": "X"}
 _DIRECT = {"R": "reset", "M": "measure", "CX": "cx", "CZ": "cz"}
+_EIGHTH_TURNS = {"T": 0.5, "T_DAG": -0.5}
 
 
 class NativeGate(NamedTuple):
     name: str
-    quarter_turns: int = 0
+    quarter_turns: float = 0
     """The angle of an rz, in units of π/2."""
 
 
@@ -28,6 +31,11 @@ def native_gates(gate: str) -> tuple[NativeGate, ...]:
         return native_gates("R") + native_gates("H")
     if gate == "MX":
         return native_gates("H") + native_gates("M") + native_gates("H")
+    if gate in _EIGHTH_TURNS:
+        return (NativeGate("rz", _EIGHTH_TURNS[gate]),)
+    known = stim.gate_data().get(gate)
+    if known is None or not (known.is_unitary and known.is_single_qubit_gate):
+        raise InputError(f"the gate {gate} cannot be exported")
     named = stim.Tableau.from_named_gate
     forms = []
     for before, pulse, after in product(_QUARTER_TURNS, _PULSES, _QUARTER_TURNS):
@@ -44,3 +52,27 @@ def native_gates(gate: str) -> tuple[NativeGate, ...]:
 def is_virtual(gate: str) -> bool:
     """Whether `gate` is a change of phase in the controller, and so takes no time."""
     return all(native.name == "rz" for native in native_gates(gate))
+
+
+class DriveGate(NamedTuple):
+    """A turn about Z, and then perhaps one rotation about an axis in the XY plane."""
+
+    z_deg: float
+    rotation_deg: int
+    """0, 90 or 180."""
+    axis_deg: float
+    """0 is X, and 90 is Y."""
+
+
+@cache
+def drive_gate(gate: str) -> DriveGate:
+    """A one-qubit unitary with nothing after its pulse, so that all of it starts at one time."""
+    z_deg, rotation_deg, axis_deg = 0.0, 0, 0.0
+    for name, quarter_turns in native_gates(gate):
+        if name == "rz":
+            z_deg += 90 * quarter_turns
+            # Moving a turn from behind the pulse to its front turns the pulse's axis with it.
+            axis_deg += 90 * quarter_turns if rotation_deg else 0
+        else:
+            rotation_deg = {"sx": 90, "x": 180}[name]
+    return DriveGate(z_deg % 360, rotation_deg, axis_deg % 360)

@@ -8,8 +8,8 @@ from support.devices import backend, device
 
 from hardware_models import InputError, load_hardware, save_hardware
 from schedulers import build_schedule
-from surgery_runtime.cloud.importer import hardware_from_backend
-from surgery_runtime.cloud.resolve import resolve_hardware
+from surgery_runtime.vendors.ibm.importer import hardware_from_backend
+from surgery_runtime.vendors.resolve import resolve_hardware
 
 
 def is_diagonal(pair):

@@ -6,10 +6,10 @@ from scipy.stats import binomtest
 from support.devices import SQUARE_DEVICES, device_schedule
 
 from schedulers import save_schedule
-from surgery_runtime.cloud.fetching import fetch
-from surgery_runtime.cloud.job_record import JobFiles
-from surgery_runtime.cloud.report import analyse
 from surgery_runtime.export.stim_circuit import to_stim
+from surgery_runtime.vendors.fetching import fetch
+from surgery_runtime.vendors.job_record import JobFiles
+from surgery_runtime.vendors.report import analyse
 
 
 @pytest.fixture

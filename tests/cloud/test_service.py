@@ -91,8 +91,10 @@ class Service:
 @pytest.fixture
 def service(monkeypatch):
     service = Service()
-    monkeypatch.setattr("surgery_runtime.cloud.backends.QiskitRuntimeService", lambda: service)
-    monkeypatch.setattr("surgery_runtime.cloud.jobs._POLL_SECONDS", 0.1)
+    monkeypatch.setattr(
+        "surgery_runtime.vendors.ibm.backends.QiskitRuntimeService", lambda: service
+    )
+    monkeypatch.setattr("surgery_runtime.vendors.ibm.jobs._POLL_SECONDS", 0.1)
     return service
 
 
@@ -206,7 +208,7 @@ def test_a_rejected_account_is_reported_without_its_token(surgery, monkeypatch):
     def reject():
         raise InvalidAccountError(f"bad token {TOKEN}")
 
-    monkeypatch.setattr("surgery_runtime.cloud.backends.QiskitRuntimeService", reject)
+    monkeypatch.setattr("surgery_runtime.vendors.ibm.backends.QiskitRuntimeService", reject)
     outcome = surgery("hardware", "ibm:ibm_x")
     assert (outcome.code, "save_account" in outcome.err, TOKEN in outcome.err) == (2, True, False)
 

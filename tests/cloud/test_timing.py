@@ -14,10 +14,10 @@ from support.devices import XX, backend, device, device_schedule, operations
 
 from hardware_models import InputError, SurgeryWarning
 from schedulers import build_schedule, load_schedule, save_schedule
-from surgery_runtime.cloud.device_circuit import device_circuit
-from surgery_runtime.cloud.importer import hardware_from_backend
-from surgery_runtime.cloud.resolve import describe_hardware
 from surgery_runtime.export.qiskit_circuit import to_qiskit, write_qasm3, write_qpy
+from surgery_runtime.vendors.ibm.device_circuit import device_circuit
+from surgery_runtime.vendors.ibm.importer import hardware_from_backend
+from surgery_runtime.vendors.resolve import describe_hardware
 
 
 def miami():
@@ -63,7 +63,9 @@ def test_a_duration_that_the_device_does_not_give_is_not_passed_in_silence():
 
 def test_measure_2_flows_from_the_device_to_the_circuit(surgery, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("surgery_runtime.cloud.backends._fake_backend", lambda _: quick_miami())
+    monkeypatch.setattr(
+        "surgery_runtime.vendors.ibm.backends._fake_backend", lambda _: quick_miami()
+    )
     (tmp_path / "xx.stim").write_text(XX)
     surgery("hardware", "ibm:fake_miami+measure_2", "-o", "chip.yaml")
     assert surgery("schedule", "xx.stim", "--hardware", "chip.yaml", "-o", "s.json").code == 0

@@ -27,8 +27,8 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Save a job's raw bits, decode them and report. Exits with 3 if pending and 1 if failed."""
-    from surgery_runtime.cloud.fetching import fetch
-    from surgery_runtime.cloud.job_record import JobFiles, JobUnfinished
+    from surgery_runtime.vendors.fetching import fetch
+    from surgery_runtime.vendors.job_record import JobFiles, JobUnfinished
 
     files = JobFiles(path)
     if output is not None and Path(output).resolve() in files.paths():
@@ -42,8 +42,8 @@ def command(
             print_report(state, as_json)
         raise typer.Exit(_EXIT_PENDING if job.pending else _EXIT_FAILED) from None
     from hardware_models.files import atomic_write
-    from surgery_runtime.cloud.report import analyse
     from surgery_runtime.decoding.bit_files import format_01
+    from surgery_runtime.vendors.report import analyse
 
     if record.routed:
         warn("this job was routed with SWAPs, so the code's distance was not kept")

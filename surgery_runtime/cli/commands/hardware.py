@@ -14,7 +14,9 @@ from surgery_runtime.cli.reporting import JsonFlag, print_report
 def command(
     spec: Annotated[
         str | None,
-        typer.Argument(metavar="HW", help="A file, a preset, grid:WxH, PRESET:WxH or ibm:NAME."),
+        typer.Argument(
+            metavar="HW", help="A file, a preset, grid:WxH, PRESET:WxH, ibm:NAME or google:NAME."
+        ),
     ] = None,
     output: Annotated[
         str | None,
@@ -30,14 +32,16 @@ def command(
     from hardware_models.presets import preset_names
     from hardware_models.storage import hardware_schema, save_hardware
     from hardware_models.summary import summarise
-    from surgery_runtime.cloud.resolve import describe_hardware
+    from surgery_runtime.vendors.resolve import describe_hardware
 
     if schema:
         write_text(output or "-", json.dumps(hardware_schema(), indent=2) + "\n")
         return
     if spec is None:
         presets = ", ".join(preset_names())
-        raise InputError(f"give a file, grid:WxH, ibm:NAME, a preset ({presets}) or --schema")
+        raise InputError(
+            f"give a file, grid:WxH, ibm:NAME, google:NAME, a preset ({presets}) or --schema"
+        )
     hardware = describe_hardware(spec)
     if output is not None:
         save_hardware(hardware, output)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
@@ -16,7 +15,6 @@ from surgery_runtime.cli.device_options import (
     DecouplingFlag,
     RouteFlag,
     ScheduleArgument,
-    prepare_for_device,
 )
 from surgery_runtime.cli.reporting import JsonFlag, print_report
 
@@ -45,16 +43,18 @@ def command(
         bool, typer.Option("--force", help="Replace the record of an earlier real job.")
     ] = False,
     seed: Annotated[
-        int | None, typer.Option(min=0, max=2**63 - 1, help="Seeds a fake backend.")
+        int | None, typer.Option(min=0, max=2**63 - 1, help="Seeds a simulated device.")
     ] = None,
     noiseless: Annotated[
-        bool, typer.Option("--noiseless", help="Run a fake backend without noise.")
+        bool, typer.Option("--noiseless", help="Run a simulated device without noise.")
     ] = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Run a schedule on an IBM device through your saved account, or on a fake one locally."""
+    """Run a schedule on an IBM device through your saved account, or on a simulated device."""
     from schedulers import load_schedule
-    from surgery_runtime.cloud.job_record import JobFiles
+    from surgery_runtime.vendors.interface import JobOptions
+    from surgery_runtime.vendors.job_record import JobFiles
+    from surgery_runtime.vendors.registry import vendor_in, vendor_of_backend
 
     pause = None if rep_delay is None else _seconds(rep_delay)
     schedule = load_schedule(path)
@@ -66,24 +66,17 @@ def command(
             f"{files.record} exists, and may be the only record of a paid job; "
             "choose another name with -o, or add --force"
         )
-    prepared = prepare_for_device(schedule, backend, route, decoupling)
-    from surgery_runtime.cloud.jobs import estimate_device_seconds, submit
-
-    if prepared.measure == "measure" and "measure_2" in prepared.backend.target:
-        print(
-            f"note: {prepared.backend.name} has measure_2, which IBM recommends in mid-circuit; "
-            f"name the device ibm:{prepared.backend.name}+measure_2 to use it",
-            file=sys.stderr,
+    name = schedule.hardware.name
+    vendor = vendor_in(name) if backend is None else vendor_of_backend(backend)
+    if vendor is None:
+        raise InputError(
+            f"this schedule is for {name}, not for a vendor's device: schedule with --hardware "
+            "ibm:NAME or google:willow_pink, or give --backend ibm:NAME and --route"
         )
-    seconds = estimate_device_seconds(prepared, shots, pause)
-    report = {**prepared.summary(), "shots": shots, "estimated_device_seconds": seconds}
+    options = JobOptions(shots, backend, dry_run, seed, noiseless, route, decoupling, pause)
+    report = vendor.submit(schedule, files, options)
     if not dry_run:
-        name = prepared.backend.name
-        print(f"{shots:,} shots on {name}: about {seconds:.3g} s of device time", file=sys.stderr)
-        record = submit(
-            prepared, shots, files, seed=seed, noiseless=noiseless, rep_delay_seconds=pause
-        )
-        report |= {"job_id": record.job_id, "job_record": str(files.record)}
+        report["job_record"] = str(files.record)
     print_report(report, as_json)
 
 

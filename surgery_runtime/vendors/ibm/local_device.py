@@ -14,8 +14,8 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, QuantumError, ReadoutError, pauli_error
 
 from hardware_models import Hardware
-from surgery_runtime.cloud.target_check import indexed
 from surgery_runtime.export.channels import twirled_decay
+from surgery_runtime.vendors.ibm.target_check import indexed
 
 _STIM_NAMES = {"measure": "M", "reset": "R"}
 _FREE = ("rz", "delay", "barrier")

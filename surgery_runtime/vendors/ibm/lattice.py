@@ -7,9 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import count, product
 
 from hardware_models import Site
-
-Point = tuple[int, int]
-"""A place on the device's own lattice, where couplers run along the axes."""
+from surgery_runtime.vendors.importing import Point, turned_onto_grid
 
 _STEPS = ((1, 0), (0, 1), (-1, 0), (0, -1))
 
@@ -27,10 +25,7 @@ def lay_out(
         neighbours[b].add(a)
     points = _checked_picture(drawn, neighbours) or _largest_sheet(neighbours)
     _place_the_rest(points, neighbours)
-    turned = [(u + v, v - u) for u, v in (points[qubit] for qubit in range(num_qubits))]
-    left, top = min(x for x, _ in turned), min(y for _, y in turned)
-    top -= (left + top) % 2
-    return [(x - left, y - top) for x, y in turned]
+    return turned_onto_grid(points[qubit] for qubit in range(num_qubits))
 
 
 def _checked_picture(

@@ -18,9 +18,9 @@ from qiskit.transpiler import (
 
 from hardware_models import Hardware, InputError
 from schedulers.schedule.schedule import Schedule
-from surgery_runtime.cloud.importer import hardware_from_backend
-from surgery_runtime.cloud.target_check import indexed
 from surgery_runtime.export.qiskit_circuit import to_qiskit
+from surgery_runtime.vendors.ibm.importer import hardware_from_backend
+from surgery_runtime.vendors.ibm.target_check import indexed
 
 _SEED = 0
 _CONTROL_FLOW = ("if_else", "for_loop", "while_loop", "switch_case", "box")

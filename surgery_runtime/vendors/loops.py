@@ -1,0 +1,60 @@
+"""A schedule's rounds, with whatever repeats folded into loops."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from typing import NamedTuple
+
+from schedulers.schedule.round import Round
+from schedulers.schedule.schedule import Schedule
+
+_LONGEST_PERIOD = 64
+"""In rounds and inner loops."""
+
+
+class Loop(NamedTuple):
+    body: tuple[Round | Loop, ...]
+    times: int
+
+
+Block = Round | Loop
+
+
+def folded(schedule: Schedule) -> tuple[Block, ...]:
+    """A loop for each round that repeats, and around those one for each period that does."""
+    blocks: list[Block] = []
+    for round_, runs in groupby(schedule.runs, lambda run: run.step.round):
+        times = sum(run.repeat for run in runs)
+        blocks.append(Loop((round_,), times) if times > 1 else round_)
+    outer: list[Block] = []
+    start = 0
+    while start < len(blocks):
+        period, times = _best_repeat(blocks, start)
+        body = tuple(blocks[start : start + period])
+        outer.append(Loop(body, times) if times > 1 else body[0])
+        start += period * times
+    return tuple(outer)
+
+
+def rounds_in(blocks: Sequence[Block], most_turns: int) -> Iterator[Round]:
+    """The rounds in order, with each loop cut short after `most_turns`."""
+    for block in blocks:
+        if isinstance(block, Loop):
+            for _ in range(min(block.times, most_turns)):
+                yield from rounds_in(block.body, most_turns)
+        else:
+            yield block
+
+
+def _best_repeat(blocks: list[Block], start: int) -> tuple[int, int]:
+    """The period and the count of the repeat from `start` that saves the most blocks."""
+    best = 1, 1
+    for period in range(2, _LONGEST_PERIOD + 1):
+        end = start + period
+        while end < len(blocks) and blocks[end] == blocks[end - period]:
+            end += 1
+        times = (end - start) // period
+        if period * (times - 1) > best[0] * (best[1] - 1):
+            best = period, times
+    return best
