@@ -20,26 +20,33 @@ MAX_PATCH_DATA_QUBITS = 200_000
 
 @dataclass(frozen=True)
 class ScheduleOptions:
-    """Distances, protocol variants and placement."""
+    """Distances, protocol variants and placement.
+
+    Args:
+        dx: The height of a patch, the width of a bus, and the distance against X errors.
+        dz: The width of a patch, and the distance against Z errors.
+        dm: The rounds that a merge lasts.
+        elongated: How checks reach across a seam: "resonator", "ghz" or "flag". None takes the
+            best that the chip offers.
+        y_state: How |Y> is made: "in-place" at full distance, or "inject" in one round at
+            distance 1.
+        domain_walls: False gives all-Z products a plain Z-type bus, which needs dx >= dz.
+        routing_length: Data qubits between neighbouring patches of a compact layout.
+        core: The core's height and width in unit cells. None takes the smallest layout that serves.
+        pins: For a logical qubit, the (column, row) of its patch's top left data qubit.
+        serial: Run one merge at a time, as the paper does, and leave patches in program order.
+    """
 
     dx: int = 3
-    """The height of a patch, the width of a bus, and the distance against X errors."""
     dz: int = 3
-    """The width of a patch, and the distance against Z errors."""
     dm: int = 3
-    """The rounds that a merge lasts."""
     elongated: Elongated | None = None
-    """How checks reach across a seam. None takes the best that the chip offers."""
     y_state: YState = "in-place"
-    """How |Y> is made: at full distance, or by injection in one round at distance 1."""
     domain_walls: bool = True
-    """False gives all-Z products a plain Z-type bus, which needs dx >= dz."""
     routing_length: int = 1
-    """Data qubits between neighbouring patches of a compact layout."""
     core: tuple[int, int] | None = None
-    """The core's height and width in unit cells. None takes the smallest layout that serves."""
     pins: dict[int, tuple[int, int]] = field(default_factory=dict)
-    """For a logical qubit, the (column, row) of its patch's top left data qubit."""
+    serial: bool = False
 
     def __post_init__(self) -> None:
         for name, least, most in (

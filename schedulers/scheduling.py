@@ -1,116 +1,159 @@
-"""From a logical program and a chip to a schedule."""
+"""The passes from a logical program and a chip to a schedule, in the order in which they run."""
 
 from __future__ import annotations
 
-import gc
+import warnings
+from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
+from typing import Any
 
 import stim
 
-from hardware_models import Hardware, InputError, Noise
-from schedulers.builder import ScheduleBuilder
-from schedulers.computation.static import schedule_with_cache
+from hardware_models import Hardware, InputError, Noise, SurgeryWarning
+from hardware_models.channels import CalibratedChannels
+from schedulers.building.builder import ScheduleBuilder
+from schedulers.computation.plan import ExecutionPlan, plan_execution
+from schedulers.computation.rehearsal import Actor, rehearse
 from schedulers.layout.core import core_patches
-from schedulers.layout.embedding import is_long
-from schedulers.layout.placement import Placement, links_of, mode_without_resonators
-from schedulers.layout.refusals import lacking_resonators, too_small
-from schedulers.layout.routing import is_mixed
-from schedulers.layout.search import Demand, place, place_on_default_chip
-from schedulers.logical.interpreter import run_program
-from schedulers.logical.processor import Processor
-from schedulers.logical.survey import Survey, survey
+from schedulers.layout.nearness import rearranged
 from schedulers.options import ScheduleOptions
+from schedulers.placement.drafts import Demand
+from schedulers.placement.placement import Placement
+from schedulers.placement.search import place
+from schedulers.programs.from_stim import to_stim_text
 from schedulers.programs.observables import require_deterministic_observables
-from schedulers.programs.stim_text import check_program, parse_program, used_qubits
+from schedulers.programs.program import Branch, Magic, Program, While, walk
+from schedulers.programs.reading import as_program, parse_any_program
+from schedulers.schedule.cautions import lost_distances
+from schedulers.schedule.noise import NoiseModel
+from schedulers.schedule.round import Round
 from schedulers.schedule.schedule import Schedule
+from schedulers.schedule.step import Run
 
 
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Scheduling makes millions of small tuples and no garbage cycles worth looking for.
-
-    Rescanning them took over a quarter of the time, and more the longer the program.
-    """
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
-
-
-@_collector_paused()
 def build_schedule(
-    program: stim.Circuit | str,
+    program: Any,
     hardware: Hardware | None = None,
     options: ScheduleOptions | None = None,
     noise: Noise | None = None,
 ) -> Schedule:
-    """Schedules a logical program, given as a Stim circuit or its text.
+    """Turns a Clifford program into timed rounds of native gates.
 
-    Without `hardware`, the chip is the smallest flawless grid that fits. `noise` replaces the
-    hardware's own.
+    Args:
+        program: A `stim.Circuit`, a `QuantumCircuit`, or text in Stim's language or OpenQASM. The
+            results of the last two are the classical bits, bit 0 first.
+        hardware: The chip. By default it is the smallest flawless grid that fits.
+        options: Distances, protocol variants and placement.
+        noise: Replaces the hardware's own.
+
+    Warns with a `SurgeryWarning` if the chip keeps less distance than the options ask for.
 
     >>> build_schedule("MPP X0*X1")
     <Schedule: 2 patches, 41 qubits, 5 rounds, 5000 ns>
     """
-    if isinstance(program, str):
-        program = parse_program(program)
-    else:
-        check_program(program)
     options = options or ScheduleOptions()
-    qubits = used_qubits(program)
-    if not qubits:
-        raise InputError("the program uses no qubits")
-    if unused := sorted(options.pins.keys() - qubits):
+    read, text, result_order = _read(program)
+    plan, placement = lay_out(plan_execution(read, options), hardware, options)
+    builder = ScheduleBuilder(placement, result_order=result_order)
+    Actor(plan, builder).run()
+    sequence = tuple(builder.take(is_final=True))
+    chip = placement.chip.hardware
+    schedule = Schedule(
+        chip if noise is None else chip.with_noise(noise),
+        placement.options,
+        text,
+        placement.describe(plan.patch_names),
+        sequence,
+        builder.num_registers,
+        result_order,
+    )
+    for message in lost_distances(schedule):
+        warnings.warn(message, SurgeryWarning, stacklevel=2)
+    return schedule
+
+
+def _read(source: Any) -> tuple[Program, str, tuple[int | None, ...] | None]:
+    """The program, its text in Stim's language, and its `Schedule.result_order`."""
+    source = parse_any_program(source) if isinstance(source, str) else source
+    program = as_program(source)
+    if isinstance(source, stim.Circuit):
+        require_deterministic_observables(source)
+        return program, str(source), None
+    for operation in walk(program.operations):
+        if isinstance(operation, Magic | Branch | While):
+            cause = "T or Toffoli gates" if isinstance(operation, Magic) else "branches or loops"
+            raise InputError(
+                f"the program has {cause}, so its results choose its merges and it has no fixed "
+                "schedule; `surgery run` runs it in closed loop"
+            )
+    text, order = to_stim_text(program)
+    is_plain = order == tuple(range(stim.Circuit(text).num_measurements))
+    return program, text, None if is_plain else order
+
+
+def lay_out(
+    plan: ExecutionPlan, hardware: Hardware | None, options: ScheduleOptions
+) -> tuple[ExecutionPlan, Placement]:
+    """The smallest layout that serves every merge the program can call for, and the plan without
+    the helper patches that none of those needs."""
+    options.require_within_limit(plan.floorplan.num_slots)
+
+    def fitted(demand: Demand) -> ExecutionPlan:
+        helpers = {"has_y": demand.y_patch is not None, "has_ancilla": demand.has_ancilla}
+        return replace(plan, floorplan=plan.floorplan._replace(**helpers))
+
+    placement, demand = place(
+        _demands(plan, options),
+        hardware,
+        options,
+        lambda placement, demand: _expected_faults(fitted(demand), placement),
+    )
+    return fitted(demand), placement
+
+
+def _demands(plan: ExecutionPlan, options: ScheduleOptions) -> Iterator[Demand]:
+    labels, full = plan.qubit_labels, plan.floorplan
+    if unused := sorted(options.pins.keys() - labels):
         raise InputError(f"qubit {unused[0]} is pinned, but the program does not use it")
-    options.require_within_limit(len(qubits))
-    direct = survey(program, len(qubits), seams_anywhere=True)
-    require_deterministic_observables(program)
-    if options.core and direct.num_patches > core_patches(options.core):
-        return schedule_with_cache(program, hardware, options, noise)
+    pins = {labels.index(qubit): at for qubit, at in options.pins.items()}
+    for seams_anywhere in (True, False):
+        products, is_complete = rehearse(plan, seams_anywhere)
+        merged = {patch for terms in products for patch, _ in terms}
+        floorplan = full._replace(has_y=full.y_patch in merged, has_ancilla=full.ancilla in merged)
+        overflows = options.core is not None and floorplan.num_patches > core_patches(options.core)
+        if is_reserved := overflows or not is_complete:
+            floorplan = floorplan._replace(has_ancilla=True) if is_complete else full
+        # The ancilla is the last patch, and moves up if there is no |Y> before it.
+        last = floorplan.num_patches - 1
+        products = Counter(
+            {tuple((min(p, last), pauli) for p, pauli in terms): n for terms, n in products.items()}
+        )
+        demand = Demand(
+            floorplan.num_patches, products, floorplan.y_patch, floorplan.has_ancilla, pins
+        )
+        if not is_reserved:
+            yield demand
+            continue
+        if pins:
+            raise InputError("patches cannot be pinned in a program that may call for any merge")
+        whole = floorplan.arrangement(options.dx, options.dz, options.core)
+        if not overflows and not options.serial:
+            whole = rearranged(whole, products, floorplan.num_patches - 1)
+        yield demand._replace(reserved=whole)
+        return
 
-    needs, placement = _lay_out(program, qubits, direct, hardware, options)
+
+def _expected_faults(plan: ExecutionPlan, placement: Placement) -> float:
+    """In a shot, by the chip's calibration. An adaptive program is taken along its first path."""
     builder = ScheduleBuilder(placement)
-    run_program(program, Processor(builder, len(qubits), needs.ancilla, needs.y_patch))
-    names = [f"q{qubit}" for qubit in qubits]
-    names += ["y"] * (needs.y_patch is not None) + ["ancilla"] * (needs.ancilla is not None)
-    return builder.schedule(str(program), names, noise)
-
-
-def _lay_out(
-    program: stim.Circuit,
-    qubits: list[int],
-    direct: Survey,
-    hardware: Hardware | None,
-    options: ScheduleOptions,
-) -> tuple[Survey, Placement]:
-    def demand(needs: Survey) -> Demand:
-        pins = {qubits.index(qubit): at for qubit, at in options.pins.items()}
-        return Demand(needs.num_patches, needs.products, needs.y_patch, pins)
-
-    has_seams = any(map(is_mixed, direct.products))
-    fallback = mode_without_resonators(hardware)
-    plain = replace(options, elongated=options.elongated or fallback) if has_seams else options
-    if hardware is None:
-        return direct, place_on_default_chip(demand(direct), plain)
-
-    wants_resonators = has_seams and options.elongated in (None, "resonator")
-    if wants_resonators and hardware.resonators:
-        for needs in dict.fromkeys([direct, survey(program, len(qubits), seams_anywhere=False)]):
-            if placement := place(demand(needs), hardware, replace(options, elongated="resonator")):
-                return needs, placement
-    if wants_resonators:
-        plain = replace(options, elongated=fallback)
-    placement = place(demand(direct), hardware, plain)
-    if placement is None:
-        smallest = place_on_default_chip(demand(direct), plain).chip.hardware.grid
-        raise InputError(too_small(hardware, smallest.width, smallest.height))
-    if wants_resonators and options.elongated:
-        codes = filter(None, map(placement.code, direct.products))
-        links = links_of({check for code in codes for check in code.checks}, "near")
-        raise InputError(lacking_resonators(placement.chip, set(filter(is_long, links))))
-    return direct, placement
+    Actor(plan, builder).run()
+    counts: Counter[Round] = Counter()
+    for item in builder.take(is_final=True):
+        if isinstance(item, Run):
+            counts[item.step.round] += item.repeat
+    hardware = placement.chip.hardware
+    model = NoiseModel(hardware, CalibratedChannels(hardware))
+    total = sum(count * model.of_round(each).expected_faults() for each, count in counts.items())
+    # Rounding keeps the order of additions from deciding a tie.
+    return float(f"{total:.10g}")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 
 import stim
 
@@ -45,6 +45,10 @@ class QubitMap:
         self._spare = len(order)
         self._used: set[int] = set()
         self._outcome = processor.machine.new_register()
+
+    def state(self) -> Hashable:
+        """All that later swaps depend on."""
+        return self._has_cache and (tuple(self._slots.values()), frozenset(self._used))
 
     def slot(self, qubit: int) -> int:
         self._used.add(qubit)

@@ -8,6 +8,7 @@ from typing import NamedTuple, Protocol
 
 import stim
 
+from schedulers.computation.gadgets import deliver_stand_in
 from schedulers.logical.machine import Machine
 from schedulers.logical.processor import Processor
 from schedulers.schedule.registers import RESULT
@@ -31,6 +32,22 @@ class Controller(Protocol):
         """Put |T> on one port or |CCZ> on three. This may take rounds."""
 
 
+class OpenLoop:
+    """A controller with no device behind it, for which every result reads 0."""
+
+    merges = 0
+
+    def __init__(self, machine: Machine) -> None:
+        self.machine = machine
+        self._scratch = machine.new_register()
+
+    def results(self, count: int) -> Sequence[bool]:
+        return [False] * count
+
+    def deliver(self, processor: Processor, ports: Sequence[int]) -> None:
+        deliver_stand_in(processor, ports, self._scratch)
+
+
 class Ticket(NamedTuple):
     """Stands for a result that the decoder may not have given yet."""
 
@@ -50,12 +67,16 @@ class Readings:
         self.issued = 0
 
     def measure(
-        self, pauli: stim.PauliString, rounds: int | None = None, keep_in: int | None = None
+        self,
+        pauli: stim.PauliString,
+        rounds: int | None = None,
+        keep_in: int | None = None,
+        whole: bool = False,
     ) -> Ticket:
-        """`keep_in` is a register that holds the outcome afterwards."""
+        """As `Processor.measure`. `keep_in` is a register that holds the outcome afterwards."""
         register = self._scratch if keep_in is None else keep_in
         self._processor.machine.update(register, ())
-        self._processor.measure(pauli, register, rounds)
+        self._processor.measure(pauli, register, rounds, whole)
         self._processor.machine.update(RESULT, (register,))
         self.issued += 1
         return Ticket(self.issued - 1)

@@ -22,12 +22,14 @@ class EncodedMeasurer:
         processor: Processor,
         readings: Readings,
         tally: Tally,
+        always_remeasures: bool,
     ) -> None:
         self._policy = policy
         self._controller = controller
         self._processor = processor
         self._readings = readings
         self._tally = tally
+        self._always_remeasures = always_remeasures
 
     def needs_merge(self, pauli: stim.PauliString) -> bool:
         """A plain readout has no timelike errors, and encoding it would only make it a merge."""
@@ -37,18 +39,22 @@ class EncodedMeasurer:
         """The values of commuting, signed Paulis."""
         size = self._policy.max_paulis
         blocks = (paulis[start : start + size] for start in range(0, len(paulis), size))
-        return [value for block in blocks for value in self._measure_block(block)]
+        values = [value for block in blocks for value in self._measure_block(block)]
+        # Whether a set was measured again must not change the merges that follow it.
+        images = map(self._processor.to_patches, paulis)
+        self._processor.forget(patch for image in images for patch in image.pauli_indices())
+        return values
 
     def _measure_block(self, paulis: Sequence[stim.PauliString]) -> list[bool]:
         encoding = self._policy.encoding(len(paulis))
         code = encoding.code
         self._tally.update(tels_sets=1, tels_paulis=code.k, tels_products=code.n)
         outcomes = self._measure_products(paulis, encoding)
-        errors = code.find_errors(outcomes, encoding.radius)
+        errors = None if self._always_remeasures else code.find_errors(outcomes, encoding.radius)
         self._tally["tels_detections"] += errors != []
         if errors is None and encoding.remeasure_dm is not None:
             self._tally["tels_remeasured_sets"] += 1
-            again = [self._readings.measure(pauli, encoding.remeasure_dm) for pauli in paulis]
+            again = [self._readings.measure(p, encoding.remeasure_dm, whole=True) for p in paulis]
             return self._readings.values(again)
         for position in errors or ():
             outcomes[position] ^= True
@@ -64,7 +70,7 @@ class EncodedMeasurer:
         for factors in encoding.code.products:
             product = reduce(mul, (paulis[index] for index in factors), identity)
             before = self._controller.merges
-            tickets.append(self._readings.measure(product, encoding.dm))
+            tickets.append(self._readings.measure(product, encoding.dm, whole=True))
             merges = self._controller.merges - before
             self._tally["tels_merges"] += merges
             if free_of_y.issuperset(factors) and self._has_y(product):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import stim
@@ -12,6 +12,7 @@ from schedulers.computation.cache import QubitMap
 from schedulers.computation.controller import Controller, Reading, Readings, Tally
 from schedulers.computation.encoded import EncodedMeasurer
 from schedulers.computation.gadgets import corrections
+from schedulers.computation.grouping import member_of
 from schedulers.computation.plan import ExecutionPlan
 from schedulers.logical.processor import Processor
 from schedulers.programs.program import (
@@ -51,6 +52,8 @@ class _Job(NamedTuple):
 
 
 class Executor:
+    always_remeasures = False
+
     def __init__(self, plan: ExecutionPlan, controller: Controller, tally: Tally) -> None:
         floorplan = plan.floorplan
         self._plan = plan
@@ -63,7 +66,7 @@ class Executor:
         self.qubits = QubitMap(self.processor, floorplan, plan.lookahead)
         self.readings = Readings(controller, self.processor)
         self._encoder = plan.tels and EncodedMeasurer(
-            plan.tels, controller, self.processor, self.readings, tally
+            plan.tels, controller, self.processor, self.readings, tally, self.always_remeasures
         )
         self._port_outcome = machine.new_register()
         self._bit_registers = {bit: machine.new_register() for bit in sorted(plan.fed_back_bits)}
@@ -82,20 +85,22 @@ class Executor:
             position += 1
             match operation:
                 case ParallelSet(members):
-                    self._run_set(members)
+                    self._run_set(members, position)
+                case Measure():
+                    self._run_set([member_of(operation, self._plan.program.num_qubits)], position)
                 case Clifford() | Reset() | Feedback():
                     self._apply(operation)
                 case Idle(rounds):
-                    self._machine.idle(rounds)
+                    self.processor.idle(rounds)
                 case Branch(condition, body, otherwise):
                     middle = position + _length(body)
-                    if self._holds(condition):
+                    if self._holds(condition, position):
                         self._run_block(body, position)
                     else:
                         self._run_block(otherwise, middle)
                     position = middle + _length(otherwise)
                 case While(condition, body):
-                    while self._holds(condition):
+                    while self._holds(condition, position):
                         self._count_turn()
                         self._run_block(body, position)
                     position += _length(body)
@@ -123,28 +128,33 @@ class Executor:
             self.qubits.swap(outgoing, incoming)
             self._tally.update(cache_swaps=1, cache_swap_merges=self._controller.merges - before)
 
-    def _holds(self, condition: Condition) -> bool:
+    def _holds(self, condition: Condition, position: int) -> bool:
         self._tally["adaptive_steps"] += 1
         values = self.readings.values([self.bits[bit] for bit in condition.bits])
         return condition.holds(dict(zip(condition.bits, values, strict=True)))
+
+    def _outcomes(self, readings: Sequence[Reading], place: Hashable) -> list[bool]:
+        """The values that choose a magic gate's corrections."""
+        return self.readings.values(readings)
 
     def _count_turn(self) -> None:
         self._loop_turns += 1
         if self._loop_turns > MAX_LOOP_TURNS:
             raise InputError(f"while loops ran past the limit of {MAX_LOOP_TURNS} turns in a shot")
 
-    def _run_set(self, members: Sequence[Member]) -> None:
+    def _run_set(self, members: Sequence[Member], position: int) -> None:
         """All measurements first, then one wait for the decoder, then the corrections."""
         jobs = self._jobs(members)
         decoded = self._measure_encoded(jobs)
         taken = [self._complete(job, decoded.get(index)) for index, job in enumerate(jobs)]
         self.history += map(Event, members, taken)
-        for job, readings in zip(jobs, taken, strict=True):
+        for index, (job, readings) in enumerate(zip(jobs, taken, strict=True)):
             if isinstance(job.member.source, Magic):
                 kind = job.member.source.kind
                 self._tally["toffoli_gates" if kind == "CCZ" else "t_gates"] += 1
                 self._tally["adaptive_steps"] += 1
-                for gate in corrections(kind, job.paulis, self.readings.values(readings)):
+                outcomes = self._outcomes(readings, (position, index))
+                for gate in corrections(kind, job.paulis, outcomes):
                     self.processor.apply_gate(*gate)
 
     def _jobs(self, members: Sequence[Member]) -> list[_Job]:
@@ -179,19 +189,23 @@ class Executor:
         register = self._bit_registers.get(source.bit) if isinstance(source, Measure) else None
         if readings is None:
             self._deliver(job)
-            readings = [self.readings.measure(p, keep_in=register) for p in self._products(job)]
+            whole = isinstance(source, Measure) and source.is_explicit
+            readings = [
+                self.readings.measure(p, None, register, whole) for p in self._products(job)
+            ]
         elif register is not None:
             self._machine.update(register, (ONE,) if readings[0] else ())
         if isinstance(source, Measure):
             self.bits[source.bit] = readings[0]
         for pauli, port in zip(job.paulis, job.ports, strict=False):
             self._machine.update(self._port_outcome, ())
-            self._machine.read_out(port, "X", self._port_outcome)
+            self.processor.read_out(port, "X", self._port_outcome)
             self.processor.apply_pauli(pauli, self._port_outcome)
         return readings
 
     def _deliver(self, job: _Job) -> None:
         if job.ports:
+            self.processor.forget(job.ports)
             self._controller.deliver(self.processor, job.ports)
 
     def _products(self, job: _Job) -> list[stim.PauliString]:

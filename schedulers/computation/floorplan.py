@@ -4,12 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from hardware_models import Hardware
-from hardware_models.errors import InputError
 from schedulers.layout.core import PATCHES_PER_CELL, Arrangement, core, core_patches, core_shapes
 from schedulers.layout.geometry import Rect, hull
-from schedulers.layout.placement import Placement
-from schedulers.layout.reserved import reserve
 from schedulers.options import ScheduleOptions
 
 
@@ -21,6 +17,7 @@ class Floorplan(NamedTuple):
     """With the one spare patch that a swap writes to."""
     num_ports: int
     has_y: bool = True
+    has_ancilla: bool = True
 
     @property
     def ports(self) -> range:
@@ -36,24 +33,22 @@ class Floorplan(NamedTuple):
         return self.num_slots if self.has_y else None
 
     @property
-    def ancilla(self) -> int:
-        return self.num_slots + self.has_y
+    def ancilla(self) -> int | None:
+        return self.num_slots + self.has_y if self.has_ancilla else None
+
+    @property
+    def num_patches(self) -> int:
+        return self.num_slots + self.has_y + self.has_ancilla
 
     @property
     def names(self) -> list[str]:
         sizes = {"core": self.num_core, "cache": self.num_cache, "port": self.num_ports}
         slots = [f"{kind}{index}" for kind, size in sizes.items() for index in range(size)]
-        return [*slots, *["y"] * self.has_y, "ancilla"]
-
-    def place(self, hardware: Hardware | None, options: ScheduleOptions) -> Placement:
-        if options.pins:
-            raise InputError("patches cannot be pinned in a closed-loop run or beside a cache")
-        arrangement = self.arrangement(options.dx, options.dz, options.core)
-        return reserve(arrangement, self.ancilla, hardware, options)
+        return [*slots, *["y"] * self.has_y, *["ancilla"] * self.has_ancilla]
 
     def arrangement(self, dx: int, dz: int, shape: tuple[int, int] | None) -> Arrangement:
         """A core of a given shape has further cells on its left, and the cache on its right."""
-        total = self.ancilla + 1
+        total = self.num_patches
         if shape is None or (not self.num_cache and total <= core_patches(shape)):
             sites, bounds = core(dx, dz, *(shape or core_shapes(total, dx, dz)[0]))
             return Arrangement(sites[-total:], bounds)

@@ -11,8 +11,8 @@ from collections.abc import Iterator, Sequence
 
 import stim
 
-from schedulers.logical.processor import turn_about
-from schedulers.programs.program import Clifford, MagicKind
+from schedulers.logical.processor import Processor
+from schedulers.programs.program import Clifford, MagicKind, turn_about
 
 
 def corrections(
@@ -30,6 +30,19 @@ def corrections(
             yield from map(quarter_turn, controlled_z)
         if outcomes[first] and outcomes[second]:
             yield from [quarter_turn(paulis[own])] * 2
+
+
+def deliver_stand_in(processor: Processor, ports: Sequence[int], scratch: int) -> None:
+    """Puts |Y> on each port in place of the magic state, by measuring Y there.
+
+    Under |+>, which would cost nothing, a wrong parity in the gadget would do no harm. Under |Y> it
+    leaves a Z error, so the stand-in shows every fault that would spoil a real gate.
+    """
+    for port in ports:
+        processor.prepare(port, "X")
+        processor.machine.update(scratch, ())
+        processor.measure(processor.single(port, "Y"), scratch)
+        processor.apply_pauli(processor.single(port, "Z"), scratch)
 
 
 def quarter_turn(pauli: stim.PauliString) -> Clifford:

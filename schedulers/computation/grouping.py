@@ -57,7 +57,9 @@ class Grouping:
         touched: set[int] = set()
         for operation in operations:
             qubits = qubits_of(operation)
-            joining = self._member(operation) if isinstance(operation, Magic | Measure) else None
+            joining = None
+            if isinstance(operation, Magic | Measure):
+                joining = member_of(operation, self.num_qubits)
             if members and not (
                 len(touched) + len(set(qubits) - touched) <= self.max_qubits
                 and (self._admits(members, joining) if joining else _can_pass(members, operation))
@@ -75,23 +77,24 @@ class Grouping:
         if members:
             yield ParallelSet(tuple(members))
 
-    def _member(self, source: Magic | Measure) -> Member:
-        if isinstance(source, Magic):
-            return Member(source, tuple(self._product("Z", (qubit,)) for qubit in source.qubits))
-        product = self._product(source.paulis, source.qubits)
-        return Member(source, (-product if source.inverted else product,))
-
-    def _product(self, paulis: str, qubits: tuple[int, ...]) -> stim.PauliString:
-        product = stim.PauliString(self.num_qubits)
-        for qubit, pauli in zip(qubits, paulis, strict=True):
-            product[qubit] = pauli
-        return product
-
     def _admits(self, members: list[Member], joining: Member) -> bool:
         paulis = [pauli for member in members for pauli in member.paulis]
         return len(paulis) + len(joining.paulis) <= self.max_measurements and all(
             old.commutes(new) for old in paulis for new in joining.paulis
         )
+
+
+def member_of(source: Magic | Measure, num_qubits: int) -> Member:
+    def product(paulis: str, qubits: tuple[int, ...]) -> stim.PauliString:
+        string = stim.PauliString(num_qubits)
+        for qubit, pauli in zip(qubits, paulis, strict=True):
+            string[qubit] = pauli
+        return string
+
+    if isinstance(source, Magic):
+        return Member(source, tuple(product("Z", (qubit,)) for qubit in source.qubits))
+    measured = product(source.paulis, source.qubits)
+    return Member(source, (-measured if source.inverted else measured,))
 
 
 def _can_pass(members: list[Member], operation: Operation) -> bool:

@@ -29,7 +29,7 @@ _MOST_UNENCODED = 32
 @dataclass(frozen=True)
 class ExecutionPlan:
     program: Program
-    """With its magic gates and measurements in parallelizable sets."""
+    """With its magic gates and measurements in parallelizable sets, where that serves."""
     floorplan: Floorplan
     tels: TelsPolicy | None
 
@@ -42,8 +42,23 @@ class ExecutionPlan:
         operations = walk(self.program.operations)
         return frozenset(item.bit for item in operations if isinstance(item, Feedback))
 
-    def without_y(self) -> ExecutionPlan:
-        return replace(self, floorplan=self.floorplan._replace(has_y=False))
+    @property
+    def qubit_labels(self) -> tuple[int, ...]:
+        """The number that each qubit has in the program's source."""
+        return self.program.qubit_labels or tuple(range(self.program.num_qubits))
+
+    @property
+    def patch_names(self) -> list[str]:
+        """Qubits change places with those of a cache, so there patches are named by their place."""
+        names = self.floorplan.names
+        if not self.floorplan.num_cache:
+            names[: self.floorplan.num_core] = (f"q{label}" for label in self.qubit_labels)
+        return names
+
+    @property
+    def computation(self) -> Program:
+        """Another name for `program`."""
+        return self.program
 
 
 def plan_execution(
@@ -54,8 +69,10 @@ def plan_execution(
 ) -> ExecutionPlan:
     """Qubits beyond `options.core` start in the cache. Sets shrink to need only `max_ports`."""
     num_qubits = program.num_qubits
-    if not 1 <= num_qubits <= MAX_QUBITS:
-        raise InputError(f"the program has {num_qubits} qubits; the limits are 1 and {MAX_QUBITS}")
+    if not num_qubits:
+        raise InputError("the program uses no qubits: 0 qubits need no patch")
+    if num_qubits > MAX_QUBITS:
+        raise InputError(f"the program has {num_qubits} qubits; the limit is {MAX_QUBITS}")
     num_core = core_capacity(options, num_qubits)
     num_cache = num_qubits - num_core + (num_core < num_qubits)
     if num_cache:
@@ -65,6 +82,9 @@ def plan_execution(
                 f"one operation needs {widest} qubits in the core, which holds {num_core}; "
                 "only X terms of a product can stay in the cache"
             )
+    elif tels is None and not any(isinstance(item, Magic) for item in walk(program.operations)):
+        # Sets only share waits, encodings and swaps, and here there are none.
+        return ExecutionPlan(program, Floorplan(num_core, 0, 0), None)
     size = _MOST_UNENCODED if tels is None else tels.max_paulis
     while True:
         grouping = Grouping(num_qubits, size, num_core, reorder=bool(tels) and not num_cache)

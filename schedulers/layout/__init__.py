@@ -1,1 +1,1 @@
-"""Where patches stand on the chip, and the buses between them."""
+"""Arrangements of patches, the buses between them, and their packing in time. No gates."""

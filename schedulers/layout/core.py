@@ -6,7 +6,7 @@ its neighbours and from every lane. A merge fills that line in, or skips it to m
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import permutations, product
 from typing import NamedTuple
 
@@ -65,9 +65,12 @@ def core_shapes(num_patches: int, dx: int, dz: int) -> list[tuple[int, int]]:
 
 
 def compact_families(
-    num_patches: int, dx: int, dz: int, spacing: int
+    num_patches: int, dx: int, dz: int, spacing: int, places: Sequence[int]
 ) -> Iterator[Iterator[Arrangement]]:
-    """Arrangements without padding, smallest first. A family differs only in who stands where."""
+    """Arrangements without padding, smallest first. A family differs only in who stands where.
+
+    Up to four patches are tried in every order. More stand in a line, patch k at `places[k]`.
+    """
 
     def grid(columns: int, rows: int, gap_x: int, gap_y: int) -> Arrangement:
         patches = tuple(
@@ -79,7 +82,7 @@ def compact_families(
 
     def reorderings(full: Arrangement) -> Iterator[Arrangement]:
         if len(full.patches) > 4:
-            return iter([full])
+            return iter([Arrangement(tuple(full.patches[k] for k in places), full.bounds)])
         orders = permutations(full.patches, num_patches)
         return (Arrangement(patches, full.bounds) for patches in orders)
 

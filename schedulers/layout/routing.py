@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import heapq
-from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property
+from bisect import bisect_left
+from collections.abc import Callable, Container, Iterable, Sequence
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from schedulers.layout.core import Arrangement
-from schedulers.layout.geometry import Rect, Side, hull
+from schedulers.layout.geometry import Rect, Side
 
 Terms = tuple[tuple[int, str], ...]
 """A product as (patch, X|Z) pairs in order of patch."""
@@ -34,6 +35,14 @@ class Attachment(NamedTuple):
 class Bus(NamedTuple):
     rects: tuple[Rect, ...]
     attachments: tuple[Attachment, ...]
+    """In order of patch."""
+
+    def meets(self, other: Bus) -> bool:
+        """Whether the two would claim the same qubit or ancilla."""
+        mine, theirs = np.array(self.rects)[:, None], np.array(other.rects)
+        starts = np.maximum(mine[..., :2], theirs[:, :2])
+        ends = np.minimum(mine[..., :2] + mine[..., 2:], theirs[:, :2] + theirs[:, 2:])
+        return bool((starts <= ends).all(axis=-1).any())
 
 
 class _Port(NamedTuple):
@@ -59,11 +68,15 @@ class Router:
         self._width = self._patches[0].height
         self._broken = [Rect(*cell, 1, 1) for cell in broken]
         self._has_seam = has_seam
+        self._known_ports: dict[tuple[int, str, bool], list[_Port]] = {}
+        self._known_neighbours: dict[_Node, list[_Node]] = {}
 
-    def route(self, terms: Terms) -> Bus | None:
-        return self._straight(terms) or self._tree(terms)
+    def route(self, terms: Terms, taken: Sequence[Rect] = ()) -> Bus | None:
+        """The bus keeps one line of data qubits clear of the rectangles that are `taken`."""
+        avoid = [rect.grown(1) for rect in taken]
+        return self._straight(terms, avoid) or self._tree(terms, avoid)
 
-    def _straight(self, terms: Terms) -> Bus | None:
+    def _straight(self, terms: Terms, avoid: Sequence[Rect]) -> Bus | None:
         """Two patches that face each other need only the rectangle between them."""
         if len(terms) != 2 or is_mixed(terms):
             return None
@@ -76,23 +89,30 @@ class Router:
             between = Rect(a.x, a.bottom, a.width, b.y - a.bottom)
         else:
             return None
-        others = (p.grown(1) for p in self._patches if p not in (a, b))
-        if any(map(between.overlaps, (*others, *self._broken))):
+        others = (grown for k, grown in enumerate(self._obstacles) if k not in (first, second))
+        if any(map(between.overlaps, (*others, *avoid))):
             return None
         near, far = _SIDES[pauli]
         ends = Attachment(first, pauli, near, False), Attachment(second, pauli, far, False)
-        return Bus((between,), ends)
+        return Bus((between,), tuple(sorted(ends)))
 
-    def _tree(self, terms: Terms) -> Bus | None:
+    def _tree(self, terms: Terms, avoid: Sequence[Rect]) -> Bus | None:
         """Grows from the first patch, each time by the shortest path to one not yet reached."""
         mixed = is_mixed(terms)
-        first, *waiting = (self._ports(patch, pauli, mixed) for patch, pauli in terms)
+        all_ports = [self._ports(patch, pauli, mixed) for patch, pauli in terms]
+        is_open: Callable[[Rect], bool] | None = None
+        if avoid:
+            is_open = partial(self._is_free, blocked=self._grid(avoid))
+            all_ports = [[p for p in ports if all(map(is_open, p.rects))] for ports in all_ports]
+        first, *waiting = all_ports
+        if not all(all_ports):
+            return None
         sources = {node for port in first for node in port.nodes}
         joined: list[_Port] = []
         rects: list[Rect] = []
         while waiting:
             targets = {node: port for ports in waiting for port in ports for node in port.nodes}
-            path = self._shortest_path(sources, targets)
+            path = self._shortest_path(sources, targets, is_open)
             if path is None:
                 return None
             if not joined:
@@ -103,12 +123,17 @@ class Router:
             sources.update(path, joined[-1].nodes)
             rects += (self._swept(a, b) for a, b in pairwise(path))
         rects += (rect for port in joined for rect in port.rects)
-        return Bus(tuple(rects), tuple(port.attachment for port in joined))
+        return Bus(tuple(rects), tuple(sorted(port.attachment for port in joined)))
 
     def _ports(self, patch: int, pauli: str, mixed: bool) -> list[_Port]:
+        key = (patch, pauli, mixed and pauli == "X")
+        if key not in self._known_ports:
+            self._known_ports[key] = self._find_ports(*key)
+        return self._known_ports[key]
+
+    def _find_ports(self, patch: int, pauli: str, seam: bool) -> list[_Port]:
         """The stretches of lane along the sides where a term can attach."""
         rect, width = self._patches[patch], self._width
-        seam = mixed and pauli == "X"
         length = max(rect.width, width)
         lanes: dict[Side, list[Rect]] = {
             "left": [Rect(rect.x - 1 - width, rect.y, width, width)],
@@ -121,7 +146,7 @@ class Router:
             gap = rect.gap(side)
             if (seam and not self._has_seam(patch, side)) or any(map(gap.overlaps, self._broken)):
                 continue
-            for lane in filter(self._is_free, lanes[side]):
+            for lane in (lane for lane in lanes[side] if self._is_free(lane, self._blocked)):
                 nodes = tuple((x, lane.y) for x in self._xs if lane.x <= x <= lane.right - width)
                 rects = (lane,) if seam else (lane, gap)
                 ports.append(_Port(Attachment(patch, pauli, side, seam), rects, nodes))
@@ -131,8 +156,9 @@ class Router:
         """Where a lane may start that covers the patch's long side."""
         return sorted({patch.x, min(patch.x, patch.right - self._width)})
 
-    def _shortest_path(self, sources: set[_Node], targets: Iterable[_Node]) -> list[_Node] | None:
-        goals = set(targets)
+    def _shortest_path(
+        self, sources: set[_Node], goals: Container[_Node], is_open: Callable[[Rect], bool] | None
+    ) -> list[_Node] | None:
         queue = [(0.0, node, node) for node in sorted(sources)]
         came_from: dict[_Node, _Node] = {}
         while queue:
@@ -145,24 +171,29 @@ class Router:
                 while came_from[path[-1]] != path[-1]:
                     path.append(came_from[path[-1]])
                 return path[::-1]
-            for after in self._neighbours.get(node, ()):
+            for after in self._neighbours(node):
+                if after in came_from or (is_open and not is_open(self._swept(node, after))):
+                    continue
                 length = abs(after[0] - node[0]) + abs(after[1] - node[1])
                 bends = previous[0] != after[0] and previous[1] != after[1]
                 heapq.heappush(queue, (cost + length + _BEND_COST * bends, after, node))
         return None
 
-    @cached_property
-    def _neighbours(self) -> dict[_Node, list[_Node]]:
+    def _neighbours(self, node: _Node) -> list[_Node]:
         """Moves between the lines that graze an obstacle; shortest paths need no others."""
-        xs, ys = self._xs, self._lines([(r.y, r.bottom) for r in self._outlines])
-        moves = [((a, y), (b, y)) for y in ys for a, b in pairwise(xs)]
-        moves += [((x, a), (x, b)) for x in xs for a, b in pairwise(ys)]
-        neighbours: dict[_Node, list[_Node]] = {}
-        for a, b in moves:
-            if self._is_free(self._swept(a, b)):
-                neighbours.setdefault(a, []).append(b)
-                neighbours.setdefault(b, []).append(a)
-        return neighbours
+        if node not in self._known_neighbours:
+            x, y = node
+            column, row = bisect_left(self._xs, x), bisect_left(self._ys, y)
+            moves = [(each, y) for each in self._xs[max(column - 1, 0) : column + 2] if each != x]
+            moves += [(x, each) for each in self._ys[max(row - 1, 0) : row + 2] if each != y]
+            self._known_neighbours[node] = [
+                after for after in moves if self._is_free(self._swept(node, after), self._blocked)
+            ]
+        return self._known_neighbours[node]
+
+    @cached_property
+    def _ys(self) -> list[int]:
+        return self._lines([(r.y, r.bottom) for r in self._outlines])
 
     @cached_property
     def _xs(self) -> list[int]:
@@ -182,18 +213,22 @@ class Router:
         return sorted(ends | {end - self._width for end in ends})
 
     def _swept(self, a: _Node, b: _Node) -> Rect:
-        return hull(Rect(x, y, self._width, self._width) for x, y in (a, b))
+        (x, y), (u, v) = sorted((a, b))
+        return Rect(x, y, u - x + self._width, v - y + self._width)
 
-    def _is_free(self, rect: Rect) -> bool:
+    def _is_free(self, rect: Rect, blocked: NDArray[np.bool_]) -> bool:
         x, y = rect.x - self._bounds.x, rect.y - self._bounds.y
         if min(x, y) < 0 or rect.right > self._bounds.right or rect.bottom > self._bounds.bottom:
             return False
-        return not self._blocked[y : y + rect.height, x : x + rect.width].any()
+        return not blocked[y : y + rect.height, x : x + rect.width].any()
 
     @cached_property
     def _blocked(self) -> NDArray[np.bool_]:
+        return self._grid(self._obstacles)
+
+    def _grid(self, obstacles: Iterable[Rect]) -> NDArray[np.bool_]:
         blocked = np.zeros((self._bounds.height, self._bounds.width), np.bool_)
-        for obstacle in self._obstacles:
+        for obstacle in obstacles:
             r = obstacle.shifted(-self._bounds.x, -self._bounds.y)
             blocked[max(r.y, 0) : max(r.bottom, 0), max(r.x, 0) : max(r.right, 0)] = True
         return blocked

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Protocol
 
 Product = Mapping[int, str]
@@ -25,17 +25,28 @@ class Machine(Protocol):
     def can_merge(self, product: Product) -> bool:
         """Whether one merge can measure a product that mixes X and Z."""
 
-    def merge(self, product: Product, into: int, rounds: int | None = None) -> None:
-        """Measure a product of two or more patches; XOR the outcome into a register."""
+    def merge(
+        self, product: Product, into: int, rounds: int | None = None, fresh: int | None = None
+    ) -> None:
+        """Measure a product of two or more patches; XOR the outcome into a register.
+
+        The patch `fresh`, the last of the product and an X term, first starts again in |0>.
+        """
 
     def read_out(self, patch: int, basis: str, into: int) -> None:
-        """Measure X or Z, leaving the patch in that eigenstate; XOR the outcome into a register."""
+        """Measure X or Z; XOR the outcome into a register.
 
-    def idle(self, rounds: int) -> None:
-        """Run syndrome rounds on every live patch."""
+        The patch is left in the +1 state, under a frame that holds the outcome.
+        """
+
+    def idle(self, rounds: int, holding: Iterable[int] = ()) -> None:
+        """Wait for all operations, then run syndrome rounds on every live patch.
+
+        `holding` names patches that were read out, and take part if they are ever used again.
+        """
 
     def new_register(self) -> int:
         """A register of the caller's own, for good."""
 
     def update(self, target: int, sources: tuple[int, ...]) -> None:
-        """Set a register, or give a result, as `Update` describes."""
+        """Set a register, flip a frame, or give a result, as `Update` describes."""

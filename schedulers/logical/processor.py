@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import cache, lru_cache
+from collections.abc import Hashable, Iterable, Sequence
+from functools import cache
 
 import stim
 
+from schedulers.fragments.gates import exchange
 from schedulers.logical.machine import Machine, Product
-from schedulers.rounds.cliffords import exchange
-from schedulers.schedule.registers import ONE, frame_register
+from schedulers.schedule.registers import ONE, flip_register, frame_register
 
 
 class Processor:
@@ -30,6 +30,8 @@ class Processor:
         self._y_patch = y_patch
         self._scratch = machine.new_register()
         self._discarded = machine.new_register()
+        self._read_out: dict[int, str | None] = {}
+        """The patches that hold only a bit, with its basis if that may be relied on."""
         if y_patch is not None:
             machine.prepare(y_patch, "Y")
         for patch in range(num_qubits):
@@ -44,19 +46,31 @@ class Processor:
         """Puts a Pauli product into the Pauli frame if the register `condition` reads 1."""
         self._flip_frame(_terms(self.to_patches(self._padded(pauli))), condition)
 
-    def measure(self, pauli: stim.PauliString, into: int, rounds: int | None = None) -> None:
-        """Measures a signed product in merges of `rounds`; XORs the outcome into a register."""
+    def measure(
+        self, pauli: stim.PauliString, into: int, rounds: int | None = None, whole: bool = False
+    ) -> None:
+        """Measures a signed product in merges of `rounds`; XORs the outcome into a register.
+
+        A factor on a patch that was read out in that basis is a known bit, and is left out unless
+        the product must run `whole`.
+        """
         on_patches = self.to_patches(self._padded(pauli))
         terms = _terms(on_patches)
-        if on_patches.sign == -1:
-            self.machine.update(into, (into, ONE))
+        known = [ONE] if on_patches.sign == -1 else []
+        for patch in sorted(self._read_out.keys() & terms.keys()):
+            if self._read_out.pop(patch) == terms[patch] and not whole:
+                self._read_out[patch] = basis = terms.pop(patch)
+                known.append(flip_register(patch, basis))
+        if known:
+            self.machine.update(into, (into, *known))
+        paulis = set(terms.values())
         if not terms:
             return
-        if "Y" in terms.values():
+        if "Y" in paulis:
             self._measure_twist_free(terms, into, rounds)
         elif len(terms) == 1:
-            self.machine.read_out(*terms.popitem(), into)
-        elif len(set(terms.values())) == 1 or self.machine.can_merge(terms):
+            self.read_out(*terms.popitem(), into)
+        elif len(paulis) == 1 or self.machine.can_merge(terms):
             self.machine.merge(terms, into, rounds)
         else:
             self._measure_twist_free(terms, into, rounds)
@@ -72,7 +86,7 @@ class Processor:
                 stim.Tableau.from_conjugated_generators(xs=xs, zs=zs).inverse(), [patch]
             )
             reached = "X" if basis == "X" else "Z"
-            self.machine.prepare(patch, reached)
+            self.prepare(patch, reached)
         else:
             # Any basis discards the qubit equally well, so take the cheapest to measure.
             reached = min(
@@ -83,6 +97,32 @@ class Processor:
             self.measure(self.single(qubit, reached), outcome)
             self.apply_pauli(self.single(qubit, "Z" if reached == "X" else "X"), outcome)
         self.apply_gate(exchange(reached, basis), [qubit])
+
+    def prepare(self, patch: int, basis: str) -> None:
+        """Starts a patch afresh, beneath the Clifford frame."""
+        self._read_out.pop(patch, None)
+        self.machine.prepare(patch, basis)
+
+    def read_out(self, patch: int, basis: str, into: int) -> None:
+        """Measures a patch beneath the Clifford frame; XORs the outcome into a register."""
+        self._read_out[patch] = basis
+        self.machine.read_out(patch, basis, into)
+
+    def idle(self, rounds: int) -> None:
+        """Rounds of memory. A bit that was read out has to survive them like any other state."""
+        if rounds:
+            self.machine.idle(rounds, [*self._read_out])
+            self.forget(self._read_out)
+
+    def forget(self, patches: Iterable[int]) -> None:
+        """Makes the next measurement of these patches a real one."""
+        self._read_out.update({patch: None for patch in patches if patch in self._read_out})
+
+    def state(self) -> Hashable:
+        """All that later merges depend on. Signs in the Clifford frame only flip results."""
+        images = self.to_patches.to_numpy(bit_packed=True)[:4]
+        known = frozenset(item for item in self._read_out.items() if item[1])
+        return b"".join(image.tobytes() for image in images), known
 
     def single(self, qubit: int, pauli: str) -> stim.PauliString:
         string = stim.PauliString(self.num_qubits)
@@ -100,8 +140,7 @@ class Processor:
         z_part = {patch: "Z" for patch, pauli in terms.items() if pauli != "X"}
         if y_count % 4:
             self.machine.update(into, (into, ONE))
-        self.machine.prepare(ancilla, "Z")
-        self.machine.merge(x_part | {ancilla: "X"}, into, rounds)
+        self.machine.merge(x_part | {ancilla: "X"}, into, rounds, fresh=ancilla)
         self.machine.merge(z_part | {ancilla: "X"}, into, rounds)
         self.machine.update(self._scratch, ())
         self.machine.read_out(ancilla, "Z", self._scratch)
@@ -121,18 +160,6 @@ class Processor:
         if patch is None:
             raise ValueError(f"this product needs the {name} patch, and the processor has none")
         return patch
-
-
-def turn_about(pauli: stim.PauliString) -> stim.Tableau:
-    """On the product's own qubits, the gate that is S for Z and the inverse of S for -Z."""
-    return _turn_about(str(pauli).replace("_", ""))
-
-
-@lru_cache(maxsize=4096)
-def _turn_about(dense: str) -> stim.Tableau:
-    rotation = stim.Circuit()
-    rotation.append("SPP", stim.target_combined_paulis(stim.PauliString(dense)))
-    return rotation.to_tableau()
 
 
 @cache

@@ -1,14 +1,12 @@
-"""A logical Stim program as a `Program`, whose bits are the program's results."""
+"""A logical Stim circuit as a `Program`, whose bits are the circuit's results, and back."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import cast
+from collections.abc import Iterator, Sequence
 
 import stim
 
-from schedulers.logical.interpreter import run_program
-from schedulers.logical.processor import Processor
+from hardware_models import InputError
 from schedulers.programs.program import (
     Clifford,
     Feedback,
@@ -17,60 +15,122 @@ from schedulers.programs.program import (
     Operation,
     Program,
     Reset,
+    turn_about,
 )
-from schedulers.programs.stim_text import used_qubits
-from schedulers.schedule.registers import ONE, RESULT
+from schedulers.programs.stim_text import unrolled, used_qubits
+
+_FEEDBACK = {
+    "CX": ("Z", "X"),
+    "CY": ("Z", "Y"),
+    "CZ": ("Z", "Z"),
+    "XCZ": ("X", "Z"),
+    "YCZ": ("Y", "Z"),
+}
+"""The Pauli on each side of the gates in which a result may stand for a Z control."""
+PRODUCT_GATES = ("MPP", "MXX", "MYY", "MZZ")
 
 
 def from_stim(circuit: stim.Circuit) -> Program:
-    transcript = _Transcript(len(used_qubits(circuit)))
-    run_program(circuit, cast(Processor, transcript))
-    return Program(transcript.num_qubits, circuit.num_measurements, tuple(transcript.written))
+    """The circuit's qubits, in rising order, are the program's 0..n-1."""
+    labels = used_qubits(circuit)
+    number = {qubit: index for index, qubit in enumerate(labels)}
+    operations: list[Operation] = []
+    results = 0
+    for item in unrolled(circuit):
+        if isinstance(item, int):
+            operations.append(Idle(item))
+        elif item.name != "OBSERVABLE_INCLUDE":
+            measures = stim.gate_data(item.name).produces_measurements
+            for group in item.target_groups():
+                operations += _operations(item.name, group, number, results)
+                results += measures
+    return Program(len(labels), results, tuple(operations), qubit_labels=tuple(labels))
 
 
-class _Transcript:
-    """Stands in for a processor and its machine, and writes down what the interpreter asks."""
+def _operations(
+    name: str, group: Sequence[stim.GateTarget], number: dict[int, int], results: int
+) -> Iterator[Operation]:
+    gate = stim.gate_data(name)
+    if name == "MPAD":
+        yield Measure("", (), results, bool(group[0].value))
+    elif gate.produces_measurements or name in ("SPP", "SPP_DAG"):
+        product, qubits = _product(name, group, number)
+        if gate.produces_measurements:
+            paulis = str(product)[1:]
+            yield Measure(paulis, qubits, results, product.sign == -1, name in PRODUCT_GATES)
+        elif qubits:
+            yield Clifford(turn_about(product if name == "SPP" else -product), qubits)
+    elif any(target.is_measurement_record_target for target in group):
+        yield from _feedback(name, group, number, results)
+    elif not gate.is_reset:
+        yield Clifford(name, tuple(number[target.value] for target in group))
+    if gate.is_reset:
+        yield Reset(_basis(name), number[group[0].value])
 
-    single = Processor.single
 
-    def __init__(self, num_qubits: int) -> None:
-        self.machine = self
-        self.num_qubits = num_qubits
-        self.written: list[Operation] = []
-        self._last_register = ONE
-        self._results = 0
-        self._bit_in: dict[int, int] = {}
+def _feedback(
+    name: str, group: Sequence[stim.GateTarget], number: dict[int, int], results: int
+) -> Iterator[Feedback]:
+    sides = list(zip(group, _FEEDBACK[name], strict=True))
+    if any(target.is_measurement_record_target and pauli != "Z" for target, pauli in sides):
+        raise InputError(f"{name} cannot change a measurement result; it can only be the control")
+    (control, _), (target, pauli) = sides if group[0].is_measurement_record_target else sides[::-1]
+    if not target.is_measurement_record_target:
+        yield Feedback(pauli, number[target.value], results + control.value)
 
-    def new_register(self) -> int:
-        self._last_register += 1
-        return self._last_register
 
-    def update(self, target: int, sources: tuple[int, ...]) -> None:
-        if target == RESULT:
-            self._bit_in[sources[0]] = self._results
-            self._results += 1
-        else:  # Each result starts as a constant, which is all that MPAD gives.
-            self.written.append(Measure("", (), self._results, bool(sources)))
+def _product(
+    name: str, group: Sequence[stim.GateTarget], number: dict[int, int]
+) -> tuple[stim.PauliString, tuple[int, ...]]:
+    """The signed product on the qubits where it is not the identity, and those qubits."""
+    factors: dict[int, stim.PauliString] = {}
+    for target in group:
+        pauli = _basis(name) if target.pauli_type == "I" else target.pauli_type
+        factor = stim.PauliString("-" * target.is_inverted_result_target + pauli)
+        qubit = number[target.value]
+        factors[qubit] = factors[qubit] * factor if qubit in factors else factor
+    qubits = tuple(qubit for qubit in sorted(factors) if factors[qubit].weight)
+    product = stim.PauliString([factors[qubit][0] for qubit in qubits])
+    for factor in factors.values():
+        product *= factor.sign
+    if product.sign.imag:
+        terms = "*".join(f"{target.pauli_type}{target.value}" for target in group)
+        raise InputError(f"{name} {terms} is not Hermitian")
+    return product, qubits
 
-    def measure(self, pauli: stim.PauliString, into: int) -> None:
-        qubits = tuple(pauli.pauli_indices())
-        letters = "".join("IXYZ"[pauli[qubit]] for qubit in qubits)
-        self.written[-1] = Measure(letters, qubits, self._results, pauli.sign == -1)
 
-    def apply_gate(self, gate: str | stim.Tableau, qubits: Sequence[int]) -> None:
-        self.written.append(Clifford(gate, tuple(qubits)))
+def _basis(name: str) -> str:
+    return name[-1] if name[-1] in "XY" else "Z"
 
-    def apply_pauli(self, pauli: stim.PauliString, condition: int = ONE) -> None:
-        for qubit in pauli.pauli_indices():
-            letter = "IXYZ"[pauli[qubit]]
-            self.written.append(
-                Clifford(letter, (qubit,))
-                if condition == ONE
-                else Feedback(letter, qubit, self._bit_in[condition])
-            )
 
-    def reset(self, qubit: int, basis: str) -> None:
-        self.written.append(Reset(basis, qubit))
+def to_stim_text(program: Program) -> tuple[str, tuple[int | None, ...]]:
+    """A Clifford program without branches, and the measurement that each bit ends up holding."""
+    labels = program.qubit_labels or range(program.num_qubits)
+    holds: list[int | None] = [None] * program.num_bits
+    lines, results = [], 0
 
-    def idle(self, rounds: int) -> None:
-        self.written.append(Idle(rounds))
+    def line(name: str, qubits: Sequence[int]) -> None:
+        lines.append(" ".join([name, *(str(labels[qubit]) for qubit in qubits)]))
+
+    for operation in program.operations:
+        match operation:
+            case Clifford(str(gate), qubits):
+                line(gate, qubits)
+            case Clifford(tableau, qubits):
+                for part in tableau.to_circuit():  # type: ignore[union-attr]
+                    line(part.name, [qubits[target.value] for target in part.targets_copy()])
+            case Measure(paulis, qubits, bit, inverted, is_explicit):
+                terms = [f"{p}{labels[qubit]}" for p, qubit in zip(paulis, qubits, strict=True)]
+                if len(terms) == 1 and not is_explicit:
+                    lines.append(f"M{paulis} {'!' * inverted}{labels[qubits[0]]}")
+                else:
+                    product = "!" * inverted + "*".join(terms)
+                    lines.append(f"MPP {product}" if terms else f"MPAD {inverted:d}")
+                holds[bit], results = results, results + 1
+            case Reset(basis, qubit):
+                line(f"R{basis}", [qubit])
+            case Feedback(pauli, qubit, bit) if (source := holds[bit]) is not None:
+                line(f"C{pauli} rec[{source - results}]", [qubit])
+            case Idle(rounds):
+                lines.append(f"REPEAT {rounds} {{\nTICK\n}}")
+    return str(stim.Circuit("\n".join(lines))), tuple(holds)

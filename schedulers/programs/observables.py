@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Container, Iterable, Iterator, Sequence
+
 import stim
 
 from hardware_models import InputError
 from schedulers.programs.stim_text import unrolled, used_qubits
 
 
-def program_observables(program: str) -> list[tuple[tuple[int, ...], bool]]:
+def program_observables(
+    program: str, result_order: Sequence[int | None] | None = None
+) -> list[tuple[tuple[int, ...], bool]]:
     """The results in each observable, and its value. A program that declares none gets a basis."""
     circuit = _condensed(stim.Circuit(program))
     parities = declared_observables(circuit)
@@ -19,7 +23,26 @@ def program_observables(program: str) -> list[tuple[tuple[int, ...], bool]]:
             for detector in circuit.missing_detectors()
         ]
     reference = circuit.reference_sample()
-    return [(results, bool(reference[list(results)].sum() % 2)) for results in parities]
+    if result_order is None:
+        return [(results, bool(reference[list(results)].sum() % 2)) for results in parities]
+    result_of = {measurement: result for result, measurement in enumerate(result_order)}
+    return [
+        (tuple(sorted(result_of[each] for each in own)), bool(reference[list(own)].sum() % 2))
+        for own in _within(parities, result_of.keys())
+    ]
+
+
+def _within(parities: Iterable[Iterable[int]], kept: Container[int | None]) -> Iterator[set[int]]:
+    """A basis of the XORs of `parities` that have only `kept` measurements."""
+    pivots: dict[int, set[int]] = {}
+    for parity in map(set, parities):
+        while lost := [each for each in parity if each not in kept]:
+            if max(lost) not in pivots:
+                pivots[max(lost)] = parity
+                break
+            parity = parity ^ pivots[max(lost)]
+        else:
+            yield parity
 
 
 def declared_observables(circuit: stim.Circuit) -> list[tuple[int, ...]]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 import stim
@@ -38,6 +39,8 @@ class Measure(NamedTuple):
     qubits: tuple[int, ...]
     bit: int
     inverted: bool = False
+    is_explicit: bool = False
+    """Asked for as a product, so it runs whole even where some factors are known."""
 
 
 class Reset(NamedTuple):
@@ -100,6 +103,19 @@ class Program:
     operations: tuple[Operation, ...]
     approximated_rotations: int = 0
     qubit_labels: tuple[int, ...] = ()
+    """The number that each qubit has in the source."""
+
+
+def turn_about(pauli: stim.PauliString) -> stim.Tableau:
+    """On the product's own qubits, the gate that is S for Z and the inverse of S for -Z."""
+    return _turn_about(str(pauli).replace("_", ""))
+
+
+@lru_cache(maxsize=4096)
+def _turn_about(dense: str) -> stim.Tableau:
+    rotation = stim.Circuit()
+    rotation.append("SPP", stim.target_combined_paulis(stim.PauliString(dense)))
+    return rotation.to_tableau()
 
 
 def walk(operations: Iterable[Operation]) -> Iterator[Operation]:

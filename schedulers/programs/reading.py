@@ -1,4 +1,4 @@
-"""Programs for the control loop, in any of their languages."""
+"""Programs, in any of their languages."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from schedulers.programs.program import Program
 from schedulers.programs.qasm import is_qasm
 from schedulers.programs.stim_text import check_program, parse_program, program_text
 
-__all__ = ["DEFAULT_PRECISION", "as_program", "is_qasm", "read_any_program"]
+__all__ = ["DEFAULT_PRECISION", "as_program", "is_qasm", "read_program"]
 
 DEFAULT_PRECISION = 1e-4
 PRECISION_RANGE = (1e-12, 0.1)
@@ -30,10 +30,13 @@ class QasmText(NamedTuple):
     """Where its includes are."""
 
 
-def read_any_program(path: str | Path) -> Any:
-    """The `stim.Circuit` or the `QasmText` in the file at `path`, for `as_program`."""
+def read_program(path: str | Path) -> Any:
+    """The logical program in the file at `path`, in any common text encoding, or `example:NAME`.
+
+    It is a `stim.Circuit`, or for OpenQASM an object that whatever takes a program accepts.
+    """
     text = program_text(path)
-    return _parse(text, source_name(path), Path(path).parent)
+    return parse_any_program(text, source_name(path), Path(path).parent)
 
 
 def as_program(program: Any, precision: float = DEFAULT_PRECISION) -> Program:
@@ -46,7 +49,7 @@ def as_program(program: Any, precision: float = DEFAULT_PRECISION) -> Program:
     if isinstance(program, Program):
         return program
     if isinstance(program, str):
-        program = _parse(program, "the program", None)
+        program = parse_any_program(program)
     if isinstance(program, stim.Circuit):
         check_program(program)
         return from_stim(program)
@@ -59,5 +62,6 @@ def as_program(program: Any, precision: float = DEFAULT_PRECISION) -> Program:
     return lower_circuit(program, precision)
 
 
-def _parse(text: str, source: str, folder: Path | None) -> Any:
+def parse_any_program(text: str, source: str = "the program", folder: Path | None = None) -> Any:
+    """As `read_program`, from text."""
     return QasmText(text, source, folder) if is_qasm(text) else parse_program(text, source)

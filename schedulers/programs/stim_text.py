@@ -10,7 +10,7 @@ from itertools import accumulate
 import stim
 
 from hardware_models import InputError
-from hardware_models.files import read_text, source_name, suggest
+from hardware_models.files import read_text, suggest
 from hardware_models.files.reading import FilePath
 
 MAX_PROGRAM_BYTES = 32 * 2**20
@@ -23,11 +23,6 @@ MAX_OBSERVABLES = 100_000
 
 IGNORED = ("QUBIT_COORDS", "SHIFT_COORDS")
 _ROTATIONS = ("SPP", "SPP_DAG")
-
-
-def read_program(path: FilePath) -> stim.Circuit:
-    """The logical program in a file, in any common text encoding, or `example:NAME`."""
-    return parse_program(program_text(path), source_name(path))
 
 
 def program_text(path: FilePath) -> str:
@@ -54,9 +49,7 @@ def parse_circuit(text: str, source: str) -> stim.Circuit:
     lines = [" ".join(_without_comment(line).split()) for line in text.split("\n")]
     code = "\n".join(lines)
     if re.match(r"\s*(//.*\n\s*)*OPENQASM", code, re.IGNORECASE):
-        raise InputError(
-            f"{source} is OpenQASM, whose T gates have no fixed schedule; use `surgery run`"
-        )
+        raise InputError(f"{source} is OpenQASM, and a Stim circuit is needed here")
     # Stim's parser recurses, so depth is checked before it sees the text.
     braces = re.findall(r"[{}]", code)
     if max(accumulate(1 if brace == "{" else -1 for brace in braces), default=0) > MAX_NESTING:

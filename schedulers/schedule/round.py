@@ -4,26 +4,37 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from enum import IntFlag
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-RESETS = ("R", "RX")
-MEASUREMENTS = ("M", "MX")
-TWO_QUBIT_GATES = ("CX", "CZ")
-ONE_QUBIT_GATES = (
-    *("X", "Y", "Z", "H", "H_XY", "H_YZ", "H_NXY", "H_NXZ", "H_NYZ"),
-    *("S", "S_DAG", "SQRT_X", "SQRT_X_DAG", "SQRT_Y", "SQRT_Y_DAG"),
-    *("C_XYZ", "C_ZYX", "C_NXYZ", "C_XNYZ", "C_XYNZ", "C_NZYX", "C_ZNYX", "C_ZYNX"),
+from schedulers.fragments.arrays import Integers
+from schedulers.fragments.fragment import CheckRole
+from schedulers.fragments.gates import (
+    GATES,
+    MEASUREMENTS,
+    ONE_QUBIT_GATES,
+    PAULIS,
+    RESETS,
+    TWO_QUBIT_GATES,
 )
-GATES = RESETS + MEASUREMENTS + TWO_QUBIT_GATES + ONE_QUBIT_GATES
-"""Stim's names for the native operations. `Round.gates` holds indices into this."""
+from schedulers.fragments.timing import NO_QUBIT
 
-NO_QUBIT = -1
-PAULIS = "IXYZ"
+__all__ = [
+    "GATES",
+    "MEASUREMENTS",
+    "NO_QUBIT",
+    "ONE_QUBIT_GATES",
+    "PAULIS",
+    "RESETS",
+    "TWO_QUBIT_GATES",
+    "CheckRole",
+    "CheckTable",
+    "Operation",
+    "Round",
+]
 
 
 class Operation(NamedTuple):
@@ -36,11 +47,14 @@ class Operation(NamedTuple):
     duration_ns: float
 
 
-class CheckRole(IntFlag):
-    PLAIN = 0
-    PARITY = 1
-    """New in a merge, so that its result enters the merge's parity."""
-    ELONGATED = 2
+class Layering(NamedTuple):
+    """A round's layers, numbered without gaps."""
+
+    of_row: Integers
+    gates: tuple[str, ...]
+    """For each layer, a gate of the kind that it holds."""
+    spans_ns: tuple[float, ...]
+    """For each layer, the time until the next one starts."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +81,10 @@ class Round:
     Row order is time order, and the order of the measurement record. Qubits are the hardware's
     indices. A layer holds only resets, only measurements, only one-qubit gates or only two-qubit
     gates. Without reset, a round may open with measurements that learn a reused qubit's state.
+
+    `operations()` lists them one by one. The fields hold the same as arrays, a row an operation:
+    `gates` (positions in `GATES`), `qubits`, `layers`, `starts_ns` and `durations_ns`. `kind` says
+    what the round is for, `checks` what it measures, and `measured_qubits` whose bits it gives.
     """
 
     kind: str
@@ -80,6 +98,7 @@ class Round:
     checks: CheckTable
 
     def operations(self) -> Iterator[Operation]:
+        """Each native operation, in time order."""
         columns = (self.gates, self.qubits, self.layers, self.starts_ns, self.durations_ns)
         for gate, (a, b), layer, start, duration in zip(
             *(column.tolist() for column in columns), strict=True
@@ -90,6 +109,17 @@ class Round:
         """Which operations are one of `gates`."""
         return np.array([name in gates for name in GATES])[self.gates]
 
+    @property
+    def layering(self) -> Layering:
+        is_first = np.diff(self.layers, prepend=-1) != 0
+        starts = np.append(self.starts_ns[is_first], self.duration_ns)
+        gates = tuple(GATES[code] for code in self.gates[is_first].tolist())
+        return Layering(np.cumsum(is_first) - 1, gates, tuple(np.diff(starts).tolist()))
+
+    @property
+    def num_operations(self) -> int:
+        return len(self.gates)
+
     @cached_property
     def duration_ns(self) -> float:
         return float((self.starts_ns + self.durations_ns).max(initial=0))
@@ -99,11 +129,15 @@ class Round:
         """The qubit behind each of the round's records."""
         return self.qubits[self.rows_of(MEASUREMENTS), 0]
 
+    def records(self) -> Integers:
+        """Where each measurement stands in the record, counted back from the round's end."""
+        return np.arange(-self.num_measurements, 0)
+
     @property
     def num_measurements(self) -> int:
         return len(self.measured_qubits)
 
-    @cached_property
+    @property
     def active_qubits(self) -> NDArray[np.int32]:
         """Every qubit in use. No other qubit holds a state that matters during the round."""
         return np.unique(self.qubits[self.qubits != NO_QUBIT])

@@ -6,8 +6,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
-
 from hardware_models import Hardware
 from hardware_models.display import Drawable
 from schedulers.options import ScheduleOptions
@@ -36,15 +34,26 @@ class Observable(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Schedule(Drawable):
-    """Everything that a controller runs and a decoder needs."""
+    """Everything that a controller runs and a decoder needs. `build_schedule` makes one.
+
+    Attributes:
+        hardware: The chip, with the noise that decoders and simulators assume.
+        options: Those that it was built with.
+        program: The logical program, in Stim's language.
+        patches: Each patch's name and qubits.
+        sequence: Runs of equal rounds, and the classical updates between them.
+        num_registers: The one-bit registers that the sequence uses.
+        result_order: For each result, the measurement of `program` that it is, or None for a bit
+            that is never written. Without it, the results are those measurements in order.
+    """
 
     hardware: Hardware
     options: ScheduleOptions
     program: str
-    """The logical program, in Stim's language."""
     patches: tuple[PatchInfo, ...]
     sequence: tuple[Run | Update, ...]
     num_registers: int
+    result_order: tuple[int | None, ...] | None = None
 
     @cached_property
     def runs(self) -> tuple[Run, ...]:
@@ -63,13 +72,16 @@ class Schedule(Drawable):
     @cached_property
     def qubits(self) -> tuple[int, ...]:
         """The hardware qubits in use."""
-        used = [np.empty(0, np.int32), *(round_.active_qubits for round_ in self.rounds)]
-        return tuple(np.unique(np.concatenate(used)).tolist())
+        used: set[int] = set()
+        for round_ in self.rounds:
+            used.update(round_.active_qubits.tolist())
+        return tuple(sorted(used))
 
     @cached_property
     def observables(self) -> tuple[Observable, ...]:
         """The program's own observables, or else its deterministic parities."""
-        return tuple(Observable(*found) for found in program_observables(self.program))
+        found = program_observables(self.program, self.result_order)
+        return tuple(Observable(*each) for each in found)
 
     @property
     def num_rounds(self) -> int:
@@ -77,7 +89,7 @@ class Schedule(Drawable):
 
     @property
     def num_operations(self) -> int:
-        return sum(run.repeat * len(run.step.round.gates) for run in self.runs)
+        return sum(run.repeat * run.step.round.num_operations for run in self.runs)
 
     @property
     def num_measurements(self) -> int:

@@ -8,6 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from schedulers.fragments.arrays import Integers
+from schedulers.fragments.fragment import AFTER, BEFORE
+from schedulers.fragments.gates import PAULIS
 from schedulers.schedule.parities import Parities
 from schedulers.schedule.round import Round
 
@@ -30,12 +33,24 @@ class Flow(NamedTuple):
     records: tuple[int, ...]
 
 
+class FlowTable(NamedTuple):
+    """A step's flows as arrays."""
+
+    registers: NDArray[np.int32]
+    records: Parities
+    terms: Integers
+    """(4, n): flow, `BEFORE` or `AFTER`, Pauli and qubit."""
+
+
 @dataclass(frozen=True, eq=False)
 class Step:
     """A round in its context. Steps that follow different rounds share one `Round`.
 
     Every detector is 0 without noise. Detectors reach back one round and flows stay within their
     own; on hardware without reset, both reach one round further.
+
+    `detectors` lists the records of each, `detector_sites` their places, and `flows` how the
+    `round` carries each logical operator.
     """
 
     round: Round
@@ -43,6 +58,25 @@ class Step:
     detector_sites: NDArray[np.int32]
     """(n, 2): the hardware site of each detector's check or flag."""
     flows: tuple[Flow, ...]
+
+    @property
+    def flow_table(self) -> FlowTable:
+        terms = [
+            (number, role, PAULIS.index(pauli), qubit)
+            for number, flow in enumerate(self.flows)
+            for role, operator in ((BEFORE, flow.before), (AFTER, flow.after))
+            for qubit, pauli in operator
+        ]
+        return FlowTable(
+            np.array([flow.register for flow in self.flows], np.int32),
+            Parities.from_rows([flow.records for flow in self.flows]),
+            np.array(terms, np.int64).reshape(-1, 4).T,
+        )
+
+    @property
+    def highest_register(self) -> int:
+        """No flow feeds a later register."""
+        return max((flow.register for flow in self.flows), default=0)
 
 
 class Run(NamedTuple):

@@ -16,7 +16,8 @@ from surgery_runtime.cli.reporting import warnings_as_lines
 
 _EXTRA_OF_MODULE = {
     "qiskit": "qiskit",
-    "qiskit_qasm3_import": "qiskit",
+    "openqasm3": "qiskit",
+    "antlr4": "qiskit",
     "qiskit_aer": "ibm",
     "qiskit_ibm_runtime": "ibm",
     "cirq": "google",

@@ -13,13 +13,12 @@ from typer import Option
 
 from hardware_models import BiasedNoise, Hardware, InputError, Noise
 from hardware_models.files import validate
-from surgery_runtime.cli.reporting import warn
 
 if TYPE_CHECKING:
-    import stim
-
     from schedulers import Schedule, ScheduleOptions
     from schedulers.options import Elongated, YState
+
+SerialFlag = Annotated[bool, Option("--serial", help="One merge at a time, as in the paper.")]
 
 
 @dataclass(frozen=True)
@@ -60,6 +59,7 @@ class ScheduleFlags:
         list[str] | None,
         Option(help="Put a patch's top left corner here. Repeatable.", metavar="QUBIT=COLUMN,ROW"),
     ] = None
+    serial: SerialFlag = False
 
     def options(self) -> ScheduleOptions:
         from schedulers import ScheduleOptions
@@ -78,6 +78,7 @@ class ScheduleFlags:
             routing_length=self.routing_length,
             core=None if self.core is None else parse_core(self.core),
             pins={qubit: (column, row) for qubit, column, row in pins},
+            serial=self.serial,
         )
 
     def chip(self) -> Hardware | None:
@@ -89,19 +90,10 @@ class ScheduleFlags:
         given = {key: value for key in ("p", "eta") if (value := getattr(self, key)) is not None}
         return validate(BiasedNoise, given, "--p and --eta") if given else None
 
-    def schedule(self, program: stim.Circuit) -> Schedule:
+    def schedule(self, program: object) -> Schedule:
         from schedulers import build_schedule
-        from schedulers.schedule.summary import timelike_distance
 
-        schedule = build_schedule(program, self.chip(), self.options(), self.noise())
-        timelike, options = timelike_distance(schedule), schedule.options
-        wanted = min(options.dx, options.dz, options.dm)
-        if timelike is not None and timelike < wanted:
-            warn(
-                f"without reset, a merge's parity has distance {timelike}; "
-                f"--dm {2 * wanted - 1} restores {wanted}"
-            )
-        return schedule
+        return build_schedule(program, self.chip(), self.options(), self.noise())
 
 
 def with_schedule_flags(command: Callable[..., None]) -> Callable[..., None]:

@@ -21,6 +21,8 @@ from hardware_models.errors import SurgeryWarning
 _LONGEST_LIST = 60
 """Characters on one line of a report."""
 
+_STEPS = 1000
+
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print the report as JSON.")]
 
 
@@ -107,6 +109,20 @@ def _table(title: str, rows: Sequence[Mapping[str, Any]]) -> Table:
     for row in rows:
         table.add_row(*(Text(_format(row.get(column))) for column in columns))
     return table
+
+
+@contextmanager
+def progress_share(description: str) -> Iterator[Callable[[float], None]]:
+    """As `progress_bar`, for work that reports the share of itself that is done."""
+    shown = 0
+    with progress_bar(description, _STEPS) as advance:
+
+        def show(share: float) -> None:
+            nonlocal shown
+            advance(round(share * _STEPS) - shown)
+            shown = round(share * _STEPS)
+
+        yield show
 
 
 def _label(key: str) -> str:

@@ -9,11 +9,12 @@ from random import Random
 import numpy as np
 
 from hardware_models import Hardware, InputError
-from schedulers.builder import ScheduleBuilder
+from schedulers.building.builder import ScheduleBuilder
 from schedulers.computation.controller import Tally
-from schedulers.layout.placement import Placement
+from schedulers.computation.gadgets import deliver_stand_in
 from schedulers.logical.processor import Processor
-from schedulers.rounds.library import RoundLibrary
+from schedulers.placement.placement import Placement
+from schedulers.schedule.history import StepLibrary
 from schedulers.schedule.round import Round
 from schedulers.schedule.step import Run
 from surgery_runtime.control.device import Device
@@ -38,8 +39,14 @@ class PhysicalController:
         correlated: bool = False,
     ) -> None:
         self._placement = placement
-        self._library = RoundLibrary(placement)
-        self._decoder = LiveDecoder(hardware, placement.options, patch_names, correlated)
+        self._library = StepLibrary(placement.chip)
+        self._decoder = LiveDecoder(
+            hardware,
+            placement.options,
+            patch_names,
+            correlated,
+            qubits=placement.chip.usable_qubits(),
+        )
         self._device = device
         self._supply = supply
         self._random = random
@@ -64,28 +71,19 @@ class PhysicalController:
         return self._results
 
     def deliver(self, processor: Processor, ports: Sequence[int]) -> None:
-        """Puts |Y> on each port in place of the magic state, by measuring Y there.
-
-        Under |+>, which would cost nothing, a wrong parity in the gadget would do no harm. Under
-        |Y> it leaves a Z error, so the stand-in shows every fault that would spoil a real gate.
-        A factory does this work off the clock, so its rounds and merges are counted apart.
-        """
+        """A factory makes the state off the clock, so its rounds and merges are counted apart."""
         self._catch_up()
         wait = self._supply.rounds_to_wait(self.tally["magic_states"], self.tally["rounds"])
         self._idle(wait, "magic_wait_rounds")
         self.tally["magic_states"] += 1
-        merges, outcome = self.machine.merges, self._stand_in_outcome
-        for port in ports:
-            self.machine.prepare(port, "X")
-            self.machine.update(outcome, ())
-            processor.measure(processor.single(port, "Y"), outcome)
-            processor.apply_pauli(processor.single(port, "Z"), outcome)
+        merges = self.machine.merges
+        deliver_stand_in(processor, ports, self._stand_in_outcome)
         self._supply.add_errors(processor, ports, self._random)
         self.machine.merges = merges
         self.tally["stand_in_rounds"] += self._run_scheduled()[0]
 
     def finish_shot(self) -> None:
-        self._catch_up()
+        self._catch_up(is_final=True)
         self._note(self._decoder.finish())
         self.tally["merges"] = self.merges
 
@@ -94,13 +92,13 @@ class PhysicalController:
         self.tally[reason] += rounds
         self._catch_up()
 
-    def _catch_up(self) -> None:
-        rounds, duration_ns = self._run_scheduled()
+    def _catch_up(self, is_final: bool = False) -> None:
+        rounds, duration_ns = self._run_scheduled(is_final)
         self.tally.update(rounds=rounds, duration_ns=round(duration_ns))
 
-    def _run_scheduled(self) -> tuple[int, float]:
+    def _run_scheduled(self, is_final: bool = False) -> tuple[int, float]:
         """Has the device run all that is scheduled. Gives the rounds and nanoseconds taken."""
-        items = self.machine.take()
+        items = self.machine.take(is_final)
         self._note(self._decoder.append(items))
         runs = [item for item in items if isinstance(item, Run)]
         for rounds in _batches(runs):

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 from hardware_models import BiasedNoise, Hardware, InputError, Noise
 from schedulers.computation.floorplan import core_capacity
 from schedulers.computation.plan import ExecutionPlan, plan_execution
-from schedulers.computation.static import drop_unused_y
 from schedulers.options import ScheduleOptions
 from schedulers.programs.program import Program
 from schedulers.programs.reading import as_program
+from schedulers.scheduling import lay_out
 from schedulers.tels.failure_fits import MEASURED_FITS
 from schedulers.tels.optimiser import MAX_ROUNDS, MIN_DELTA, Target, timelike_rate
 from schedulers.tels.policy import TelsPolicy
@@ -55,18 +55,17 @@ def set_up(
         tels = TelsPolicy(control.tels, target)
     if control.level == "logical":
         plan = _plan_for_state_vector(program, options, tels, control)
-        timelike = partial(timelike_rate, p, control.area)
+        timelike = partial(timelike_rate, p, control.area, fit=fit)
         setting = {"p": p, "dm": options.dm, "timelike_rate": timelike(options.dm)}
         logical = LogicalController(plan.floorplan, options.dm, timelike, control.supply, random)
         return Setup(plan, logical, setting)
 
     factory = find_device(control.device) if isinstance(control.device, str) else control.device
-    plan = drop_unused_y(plan_execution(program, options, tels))
-    placement = plan.floorplan.place(hardware, options)
+    plan, placement = lay_out(plan_execution(program, options, tels), hardware, options)
     chip = placement.chip.hardware if noise is None else placement.chip.hardware.with_noise(noise)
     device = factory(chip, random.getrandbits(63))
     controller = PhysicalController(
-        placement, chip, plan.floorplan.names, device, control.supply, random, control.correlated
+        placement, chip, plan.patch_names, device, control.supply, random, control.correlated
     )
     bounds = placement.arrangement.bounds
     return Setup(

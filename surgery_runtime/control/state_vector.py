@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import cmath
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 from random import Random
 
@@ -26,12 +26,10 @@ MAX_QUBITS = 24
 Amplitudes = NDArray[np.complex128]
 
 _HALF = math.sqrt(0.5)
-_EIGENSTATES: dict[tuple[str, bool], Amplitudes] = {
-    ("Z", False): np.array([1, 0], complex),
-    ("Z", True): np.array([0, 1], complex),
-    ("X", False): np.array([_HALF, _HALF], complex),
-    ("X", True): np.array([_HALF, -_HALF], complex),
-    ("Y", False): np.array([_HALF, 1j * _HALF], complex),
+_EIGENSTATES: dict[str, Amplitudes] = {
+    "Z": np.array([1, 0], complex),
+    "X": np.array([_HALF, _HALF], complex),
+    "Y": np.array([_HALF, 1j * _HALF], complex),
 }
 _MAGIC_STATES: dict[int, Amplitudes] = {
     1: np.array([1, cmath.exp(0.25j * math.pi)]) * _HALF,
@@ -56,7 +54,7 @@ class StateVectorDevice:
         self._amplitudes: Amplitudes = np.ones(1, complex)
         self._joined: list[int] = []
         """The patch behind each bit of an index, lowest first."""
-        self._apart = dict.fromkeys(range(num_patches), _EIGENSTATES["Z", False])
+        self._apart = dict.fromkeys(range(num_patches), _EIGENSTATES["Z"])
         self._registers = [False] * first_free_register(num_patches)
         self._registers[ONE] = True
         self.results: list[bool] = []
@@ -66,7 +64,7 @@ class StateVectorDevice:
 
     def prepare(self, patch: int, basis: str) -> None:
         self._discard(patch)
-        self._apart[patch] = _EIGENSTATES[basis, False]
+        self._apart[patch] = _EIGENSTATES[basis]
 
     def prepare_magic(self, ports: Sequence[int]) -> None:
         """Put T|+> on one patch, or CCZ|+++> on three."""
@@ -79,7 +77,11 @@ class StateVectorDevice:
         """No, so that mixed products take the twist-free protocol, as on a chip with one seam."""
         return False
 
-    def merge(self, product: Product, into: int, rounds: int | None = None) -> None:
+    def merge(
+        self, product: Product, into: int, rounds: int | None = None, fresh: int | None = None
+    ) -> None:
+        if fresh is not None:
+            self.prepare(fresh, "Z")
         rounds = rounds or self._dm
         self.merges += 1
         self.rounds += rounds + 1
@@ -103,10 +105,10 @@ class StateVectorDevice:
         self._registers[into] ^= outcome ^ flipped
 
     def read_out(self, patch: int, basis: str, into: int) -> None:
-        outcome = self._collapse(patch, basis)
-        self._registers[into] ^= outcome ^ self._registers[flip_register(patch, basis)]
+        self._registers[flip_register(patch, basis)] ^= self._collapse(patch, basis)
+        self._registers[into] ^= self._registers[flip_register(patch, basis)]
 
-    def idle(self, rounds: int) -> None:
+    def idle(self, rounds: int, holding: Iterable[int] = ()) -> None:
         self.rounds += rounds
 
     def new_register(self) -> int:
@@ -142,7 +144,7 @@ class StateVectorDevice:
             self._registers[frame_register(patch, pauli)] = False
 
     def _collapse(self, patch: int, basis: str) -> bool:
-        """Measure one patch, which leaves it apart from the others."""
+        """Measure one patch, which leaves it apart from the others, in the +1 state."""
         apart = patch in self._apart
         if apart:
             halves = self._apart[patch].reshape(1, 2, 1)
@@ -156,7 +158,7 @@ class StateVectorDevice:
         if not apart:
             self._amplitudes = _normalised(one if outcome else zero)
             self._joined.remove(patch)
-        self._apart[patch] = _EIGENSTATES[basis, outcome]
+        self._apart[patch] = _EIGENSTATES[basis]
         return outcome
 
 

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Callable, Sequence
-from itertools import groupby
+from collections.abc import Sequence
 from random import Random
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -14,13 +12,12 @@ import stim
 from numpy.typing import NDArray
 
 from hardware_models import Hardware, InputError
-from schedulers.schedule.round import Round
-from surgery_runtime.export.noise import round_text
+from schedulers.schedule.noise import NoiseModel, RoundNoise
+from schedulers.schedule.round import MEASUREMENTS, NO_QUBIT, Round
+from surgery_runtime.export.noise import channel_line, round_lines
 
 MAX_QUBITS = 30_000
 """A tableau of this size takes 450 MB."""
-
-_INSTRUCTION = re.compile(r"^(\w+(?:\(.*\))?)(.*)$", re.MULTILINE)
 
 
 class _Compiled(NamedTuple):
@@ -30,11 +27,13 @@ class _Compiled(NamedTuple):
 
 
 class StimDevice:
+    """Plays rounds on `hardware`, with its noise. The same `seed` gives the same bits."""
+
     def __init__(self, hardware: Hardware, seed: int) -> None:
-        self._hardware = hardware
+        self._noise = NoiseModel(hardware)
         self._random = Random(seed)
         self._compiled: WeakKeyDictionary[Round, _Compiled] = WeakKeyDictionary()
-        self._numbers: dict[str, str] = {}
+        self._numbers = {NO_QUBIT: NO_QUBIT}
         self.start_shot()
 
     def start_shot(self) -> None:
@@ -45,7 +44,7 @@ class StimDevice:
         first, places = self._recorded, [np.empty(0, np.intp)]
         for round_ in rounds:
             if round_ not in self._compiled:
-                self._compiled[round_] = _compile(round_text(round_, self._hardware), self._number)
+                self._compiled[round_] = self._compile(round_)
             circuit, own_places = self._compiled[round_]
             self._simulator.do_circuit(circuit)
             places.append(own_places + (self._recorded - first))
@@ -58,30 +57,26 @@ class StimDevice:
             self._simulator.set_inverse_tableau(state)
         return record[np.concatenate(places)]
 
-    def _number(self, qubit: str) -> str:
+    def _compile(self, round_: Round) -> _Compiled:
+        """Renumbers a round's qubits, and gathers a layer's like measurements into one instruction.
+
+        Stim transposes its tableau for every instruction with a random outcome, and a layer that
+        alternates between M and MX has hundreds.
+        """
+        noise = self._noise.of_round(round_)
+        order = np.lexsort((noise.kind_of_row, round_.layers))
+        qubits = self._renumbered(round_.qubits[order])
+        times = (round_.layers, round_.starts_ns, round_.durations_ns[order])
+        gathered = Round(round_.kind, round_.gates[order], qubits, *times, round_.checks)
+        waits = [wait._replace(qubits=self._renumbered(wait.qubits)) for wait in noise.waits]
+        noise = RoundNoise(noise.kinds, noise.kind_of_row[order], waits)
+        circuit = stim.Circuit("".join(round_lines(gathered, noise, channel_line)))
+        return _Compiled(circuit, np.argsort(order[gathered.rows_of(MEASUREMENTS)]))
+
+    def _renumbered(self, qubits: NDArray[np.int32]) -> NDArray[np.int32]:
         """Qubits are numbered as they come into use, so that the rest of a chip costs nothing."""
-        if qubit not in self._numbers:
-            if len(self._numbers) == MAX_QUBITS:
-                raise InputError(f"the run uses more than the Stim device's {MAX_QUBITS} qubits")
-            self._numbers[qubit] = str(len(self._numbers))
-        return self._numbers[qubit]
-
-
-def _compile(text: str, number: Callable[[str], str]) -> _Compiled:
-    """Renumbers a round's qubits, and gathers a layer's like measurements into one instruction.
-
-    Stim transposes its tableau for every instruction with a random outcome, and a layer that
-    alternates between M and MX has hundreds.
-    """
-    lines: list[str] = []
-    order: list[int] = []
-    parsed = _INSTRUCTION.findall(text)
-    for measuring, run in groupby(parsed, key=lambda found: found[0].startswith("M")):
-        layer = [(gate, [*map(number, qubits.split())]) for gate, qubits in run]
-        if measuring:
-            singles = [(gate, [qubit]) for gate, qubits in layer for qubit in qubits]
-            by_gate = sorted(range(len(singles)), key=lambda index: singles[index][0])
-            layer = [singles[index] for index in by_gate]  # Stim's parser fuses them again.
-            order += [len(order) + index for index in by_gate]
-        lines += (f"{gate} {' '.join(qubits)}" for gate, qubits in layer)
-    return _Compiled(stim.Circuit("\n".join(lines)), np.argsort(order))
+        numbers = self._numbers
+        found = [numbers.setdefault(qubit, len(numbers) - 1) for qubit in qubits.ravel().tolist()]
+        if len(numbers) - 1 > MAX_QUBITS:
+            raise InputError(f"the run uses more than the Stim device's {MAX_QUBITS} qubits")
+        return np.array(found, np.int32).reshape(qubits.shape)

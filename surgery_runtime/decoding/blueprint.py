@@ -11,7 +11,7 @@ from typing import TypeAlias
 import stim
 
 from hardware_models.errors import InputError
-from schedulers.schedule.registers import ONE, RESULT, Update, first_free_register
+from schedulers.schedule.registers import ONE, RESULT, Update
 from schedulers.schedule.schedule import Schedule
 from schedulers.schedule.step import Run
 from surgery_runtime.decoding.bank import Assignment, Segment, assignment_of
@@ -105,11 +105,8 @@ def _for_schedule(
     for item in sequence:
         sequencer.add(item)
     sequencer.close()
-    # The engine holds registers in words of 64, so only more than a word is worth trimming.
-    flow_registers = max(num_registers, first_free_register(len(schedule.patches)))
-    if flow_registers > 64:
-        steps = {item.step for item in sequence if isinstance(item, Run)}
-        flow_registers = 1 + max((flow.register for s in steps for flow in s.flows), default=0)
+    steps = {item.step for item in sequence if isinstance(item, Run)}
+    flow_registers = 1 + max((step.highest_register for step in steps), default=0)
     lookahead = lookahead or lookahead_for_schedule(
         schedule.hardware, schedule.options, layers.reach, lambda: schedule.qubits
     )

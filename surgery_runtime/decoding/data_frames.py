@@ -116,7 +116,9 @@ def _watch_checks(
             flows.append(Flow(register, (), check, tuple(i - len(record) for i in solution)))
             negative = simulator.peek_observable_expectation(string) < 0
             signs |= (negative + sum(record[i] for i in solution)) % 2 << register
-    return replace(step, flows=tuple(flows)), partial(_data_frame, live, signs)
+    return Step(step.round, step.detectors, step.detector_sites, tuple(flows)), partial(
+        _data_frame, live, signs
+    )
 
 
 def _inherited_states(before: Round | None, round_: Round) -> stim.Circuit:

@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 from hardware_models import Hardware
 from hardware_models.errors import InputError
 from schedulers.options import ScheduleOptions
-from schedulers.schedule.registers import ONE, RESULT, Update, first_free_register
+from schedulers.schedule.registers import ONE, RESULT, Update, num_flow_registers
 from schedulers.schedule.step import Run
 from surgery_runtime.decoding.bank import NO_ROUNDS, Bank
+from surgery_runtime.decoding.checking.guard import Guarded, exclusive, restarting
 from surgery_runtime.decoding.corrections import Correction
 from surgery_runtime.decoding.engines import engine_class
 from surgery_runtime.decoding.graph.from_steps import StepLayers
@@ -21,7 +22,7 @@ from surgery_runtime.decoding.graph.lookahead import checked_lookahead, lookahea
 from surgery_runtime.decoding.sequencer import Sequencer
 
 
-class LiveDecoder:
+class LiveDecoder(Guarded):
     """Follows a schedule that is still being written, in bounded memory.
 
     Append runs and updates, push their bits, and append idle rounds until `value` has an answer.
@@ -42,8 +43,9 @@ class LiveDecoder:
         qubits: Iterable[int] | None = None,
         reference: bool = False,
     ) -> None:
+        super().__init__()
         self._layers = StepLayers(hardware, correlated)
-        self._flow_registers = first_free_register(len(patch_names))
+        self._flow_registers = num_flow_registers(len(patch_names))
         self._bank = Bank(patch_names)
         if lookahead is None:
             in_use = None if qubits is None else lambda: qubits
@@ -58,6 +60,7 @@ class LiveDecoder:
         )
         self.reset()
 
+    @restarting
     def reset(self) -> None:
         """Starts the next shot from an empty schedule."""
         self._engine.reset()
@@ -70,17 +73,19 @@ class LiveDecoder:
         self._settled = {ONE: True}
         self._missing_bits = 0
 
+    @exclusive
     def append(self, items: Iterable[Run | Update]) -> list[Correction]:
         """Extends the schedule. A round is decoded only once the next is known, so this too can
         make corrections final."""
         for item in items:
             if isinstance(item, Run):
-                if any(flow.register >= self._flow_registers for flow in item.step.flows):
+                if item.step.highest_register >= self._flow_registers:
                     raise InputError("a round carries more patches than the decoder was told of")
                 self._missing_bits += item.repeat * item.step.round.num_measurements
             self._sequencer.add(item)
         return self._extend(last=False)
 
+    @exclusive
     def push(self, bits: ArrayLike) -> list[Correction]:
         """Takes the next raw measurements; gives the corrections that became final."""
         done = self._engine.push(bits)
@@ -100,6 +105,7 @@ class LiveDecoder:
         """Each patch's Pauli frame, as far as it is final."""
         return self._bank.frame
 
+    @exclusive
     def finish(self) -> list[Correction]:
         """Ends the shot, whose bits must all be in, and gives the remaining corrections."""
         if self._missing_bits > 0:

@@ -16,9 +16,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from hardware_models.errors import InputError
 from schedulers.schedule.parities import Parities
-from surgery_runtime.decoding.arguments import as_bits, check_extension, check_settings
+from surgery_runtime.decoding.checking.arguments import as_bits, check_extension, check_settings
+from surgery_runtime.decoding.checking.guard import Guarded, exclusive, restarting
 from surgery_runtime.decoding.graph.layer import BOUNDARY, Checkpoint, Layer, LayerRun
-from surgery_runtime.decoding.guard import Guarded, exclusive, restarting
 from surgery_runtime.decoding.window import Window
 
 _CACHED_WINDOWS = 256

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from hardware_models.errors import InputError, SurgeryWarning
 from surgery_runtime.decoding.bank import NO_ROUNDS, Bank, run_batch
 from surgery_runtime.decoding.blueprint import Source, blueprint_for
+from surgery_runtime.decoding.checking.guard import Guarded, exclusive, restarting
 from surgery_runtime.decoding.corrections import Correction
 from surgery_runtime.decoding.engines import engine_class
 from surgery_runtime.decoding.graph.layer import Checkpoint
@@ -24,7 +25,7 @@ Bits = NDArray[np.bool_]
 _BATCH_BYTES = 2**26
 
 
-class StreamDecoder:
+class StreamDecoder(Guarded):
     """Decodes the shots of a schedule, an annotated Stim circuit or a detector error model.
 
     `correlated` matches twice, the second time with weights that the first matching implies.
@@ -108,9 +109,21 @@ class StreamDecoder:
 
     def push(self, bits: ArrayLike) -> list[Correction]:
         """Takes the next raw measurements, any number; gives the corrections that became final."""
-        done = self._push(bits)
-        return self._settle(done) if done else []
+        # This is `exclusive` written out, since one more call would slow a short push.
+        try:
+            del self._idle
+        except AttributeError:
+            raise self._refusal() from None
+        try:
+            done = self._push(bits)
+            corrections = self._settle(done) if done else []
+        except BaseException as error:
+            self._release_after(error)
+            raise
+        self._idle = True
+        return corrections
 
+    @exclusive
     def push_detections(self, events: ArrayLike) -> list[Correction]:
         """As `push`, for detection events. Each result of the shot is then its predicted flip."""
         done = self._engine.push_detections(events)
@@ -119,6 +132,7 @@ class StreamDecoder:
             self._begin_shot(0)
         return self._settle(done) if done else []
 
+    @exclusive
     def finish(self) -> Bits:
         """The shot's corrected results. If bits are missing, raises and loses nothing."""
         # After the last checkpoint every bit is in and decoded, and the engine has nothing to add.
@@ -126,6 +140,7 @@ class StreamDecoder:
             self._settle(self._engine.finish())
         return self._results.copy()
 
+    @restarting
     def reset(self, sweep_bits: ArrayLike | None = None) -> None:
         """Starts the next shot, keeping everything that was built.
 
@@ -204,6 +219,7 @@ class StreamDecoder:
         return np.concatenate([self._run_batch(part, 0) for part in flips])
 
     def _start(self) -> None:
+        super().__init__()
         correlated, threads, reference = self._settings
         graph = self._blueprint.graph
         self._engine = engine_class(reference)(

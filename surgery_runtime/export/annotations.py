@@ -53,12 +53,13 @@ def observable_texts(schedule: Schedule) -> list[str]:
 
 def _include_text(step: Step, masks: dict[int, int]) -> str:
     records: dict[int, set[int]] = defaultdict(set)
-    for flow in step.flows:
-        mask = masks.get(flow.register, 0) if flow.records else 0
+    flows = step.flow_table
+    for register, own in zip(flows.registers.tolist(), flows.records, strict=True):
+        mask = masks.get(register, 0) if own else 0
         while mask:
             k = mask.bit_length() - 1
             mask ^= 1 << k
-            for record in flow.records:
+            for record in own:
                 records[k] ^= {record}
     return "".join(
         f"OBSERVABLE_INCLUDE({k}) {records_text(sorted(records[k]))}\n"

@@ -2,64 +2,101 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from functools import lru_cache
-from itertools import chain
+from itertools import pairwise
 
 import numpy as np
 
 from hardware_models import Hardware
-from schedulers.schedule.round import GATES, MEASUREMENTS, TWO_QUBIT_GATES, Round
-from surgery_runtime.export.channels import Channels, channels_of, instruction
-from surgery_runtime.export.layers import GateLayer, layers_of, runs_of_equal
+from hardware_models.channels import Channels, PauliChannel
+from schedulers.fragments.arrays import Integers
+from schedulers.schedule.noise import NoiseModel, RoundNoise, Wait
+from schedulers.schedule.round import MEASUREMENTS, TWO_QUBIT_GATES, Round
 
 KEPT_TEXTS = 256
 """Enough for the rounds that recur, while a long program's texts do not pile up."""
 
+Spelling = Callable[[PauliChannel, list[int]], str]
+"""Gives the lines that apply a channel to targets."""
 
-def round_text(round_: Round, hardware: Hardware, noiseless: bool = False) -> str:
+
+def channel_line(channel: PauliChannel, targets: list[int]) -> str:
+    """The one Stim instruction that is this channel."""
+    width = 1 if len(channel.probabilities) == 3 else 2
+    if channel.form == "general":
+        name = f"PAULI_CHANNEL_{width}({','.join(map(repr, channel.probabilities))})"
+    elif channel.form == "flip":
+        name = f"{'X' if channel.probabilities[0] else 'Z'}_ERROR({channel.total!r})"
+    else:
+        name = f"DEPOLARIZE{width}({channel.total!r})"
+    return f"{name} {targets_text(targets)}\n"
+
+
+def round_text(
+    round_: Round, hardware: Hardware, noiseless: bool = False, spelling: Spelling = channel_line
+) -> str:
     """The round's operations and noise, with a TICK after each layer."""
-    source = None if noiseless else hardware
-    cached = _texts_of(round_)
-    # Hashing a chip costs more than the text, so it is known by identity.
-    if not cached or cached[0][0] is not source:
-        channels = Channels() if noiseless else channels_of(hardware)
-        lines = (line for layer in layers_of(round_) for line in _layer_lines(layer, channels))
-        cached[:] = [(source, "".join(lines))]
-    return cached[0][1]
+    return _text(round_, _Same(hardware), noiseless, spelling)
+
+
+class _Same:
+    """Hashing a chip costs more than a round's text, so caches know it by identity."""
+
+    def __init__(self, hardware: Hardware) -> None:
+        self.hardware = hardware
+
+    def __hash__(self) -> int:
+        return id(self.hardware)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Same) and other.hardware is self.hardware
 
 
 @lru_cache(KEPT_TEXTS)
-def _texts_of(round_: Round) -> list[tuple[Hardware | None, str]]:
-    """Holds the round's text for the hardware last asked about."""
-    return []
+def _text(round_: Round, chip: _Same, noiseless: bool, spelling: Spelling) -> str:
+    return "".join(round_lines(round_, _model(chip, noiseless).of_round(round_), spelling))
 
 
-def _layer_lines(layer: GateLayer, channels: Channels) -> Iterator[str]:
-    gates, strengths = layer.gates, channels.strengths(layer)
-    qubits = layer.qubits if layer.holds(TWO_QUBIT_GATES) else layer.qubits[:, 0]
-    order = np.lexsort((strengths, gates))
-    groups = [
-        (GATES[gates[rows[0]]], float(strengths[rows[0]]), rows)
-        for rows in (order[run] for run in runs_of_equal(gates[order], strengths[order]))
-    ]
-    targets = [_targets(qubits[rows].ravel().tolist()) for *_, rows in groups]
-    if layer.holds(MEASUREMENTS):
-        # Measurements keep their order, which is that of the record.
-        names = np.empty(len(gates), object)
-        for gate, strength, rows in groups:
-            names[rows] = instruction(gate, channels.flip(gate, strength)) or gate
-        words = [f" {qubit}" for qubit in qubits.tolist()]
-        for run in runs_of_equal(gates, strengths):
-            yield f"{names[run.start]}{''.join(words[run])}\n"
-    else:
-        yield from (f"{group[0]} {text}\n" for group, text in zip(groups, targets, strict=True))
-    after = (channels.after(gate, strength) for gate, strength, _ in groups)
-    idle = ((channel, _targets(waiting)) for channel, waiting in channels.idle(layer))
-    noise = chain(zip(after, targets, strict=True), idle)
-    yield from (f"{channel} {text}\n" for channel, text in noise if channel and text)
-    yield "TICK\n"
+@lru_cache(4)
+def _model(chip: _Same, noiseless: bool) -> NoiseModel:
+    return NoiseModel(chip.hardware, Channels() if noiseless else None)
 
 
-def _targets(qubits: list[int]) -> str:
+def round_lines(round_: Round, noise: RoundNoise, spelling: Spelling) -> Iterator[str]:
+    layers, layer_gates, _ = round_.layering
+    waits: dict[int, list[Wait]] = defaultdict(list)
+    for wait in noise.waits:
+        waits[wait.layer].append(wait)
+    all_qubits = round_.qubits
+    for layer, rows in enumerate(_stretches(layers)):
+        kinds = noise.kind_of_row[rows]
+        qubits = all_qubits[rows, : 1 + (layer_gates[layer] in TWO_QUBIT_GATES)]
+        order = np.argsort(kinds, kind="stable")
+        groups = [
+            (noise.kinds[kinds[order[run.start]]], qubits[order[run]].ravel().tolist())
+            for run in _stretches(kinds[order])
+        ]
+        if layer_gates[layer] in MEASUREMENTS:
+            # Measurements keep their order, which is that of the record.
+            for run in _stretches(kinds):
+                gate, _, flip = noise.kinds[kinds[run.start]]
+                name = f"{gate}({flip!r})" if flip else gate
+                yield f"{name} {targets_text(qubits[run, 0].tolist())}\n"
+        else:
+            yield from (f"{kind.gate} {targets_text(targets)}\n" for kind, targets in groups)
+        channels = [(kind.after, targets) for kind, targets in groups]
+        channels += ((wait.channel, wait.qubits.tolist()) for wait in waits[layer])
+        yield from (spelling(each, targets) for each, targets in channels if each.total and targets)
+        yield "TICK\n"
+
+
+def _stretches(values: Integers) -> Iterator[slice]:
+    """The runs of equal values."""
+    changes = np.flatnonzero(values[1:] != values[:-1]) + 1
+    return (slice(start, stop) for start, stop in pairwise([0, *changes.tolist(), len(values)]))
+
+
+def targets_text(qubits: list[int]) -> str:
     return str(qubits)[1:-1].replace(",", "")

@@ -25,7 +25,7 @@ from surgery_runtime.server.session import Session, response
 from surgery_runtime.server.stream import Stream
 
 if TYPE_CHECKING:
-    from surgery_runtime import StreamDecoder
+    from surgery_runtime.decoding.stream import StreamDecoder
 
 MAX_CONNECTIONS = 64
 STALL_SECONDS = 10.0

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from surgery_runtime.server.calls import FinalResult, Status, StatusError
 
 if TYPE_CHECKING:
-    from surgery_runtime import StreamDecoder
+    from surgery_runtime.decoding.stream import StreamDecoder
 
 
 class Stream:

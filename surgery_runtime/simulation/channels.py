@@ -6,49 +6,47 @@ far longer than decoding does.
 
 from __future__ import annotations
 
-import re
 from functools import lru_cache
 from itertools import product
 
 import numpy as np
 
-_CHANNEL = re.compile(r"^[ \t]*PAULI_CHANNEL_[12]\(([^)]*)\)([ \d]*)$", re.MULTILINE)
+from hardware_models.channels import PauliChannel
+from surgery_runtime.export.noise import channel_line, targets_text
+
 _COMMUTES = np.array([[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]])
 _ROUNDING = 1e-12
 """Relative to a channel's total probability, what the transform's own rounding can leave."""
 
 
-def with_independent_errors(text: str) -> str:
-    """Stim text with the same distribution. A channel that has no such product is kept."""
-    return _CHANNEL.sub(_rewrite, text)
-
-
-def _rewrite(channel: re.Match[str]) -> str:
-    factors = _factors(channel[1])
+def independent_errors(channel: PauliChannel, targets: list[int]) -> str:
+    """Stim text with the channel's distribution. A channel that has no such product is kept."""
+    factors = _factors(channel.probabilities) if channel.form == "general" else None
     if factors is None:
-        return channel[0]
+        return channel_line(channel, targets)
     width, depolarizing, errors = factors
-    targets = channel[2].split()
-    lines = [f"DEPOLARIZE{width}({depolarizing!r}){channel[2]}"] if depolarizing else []
+    lines = [channel_line(PauliChannel.depolarizing(depolarizing, width), targets)] * bool(
+        depolarizing
+    )
     for paulis, probability in errors:
         if "I" not in paulis and width == 2:
             pairs = zip(targets[::2], targets[1::2], strict=True)
-            lines += (f"E({probability!r}) {paulis[0]}{a} {paulis[1]}{b}" for a, b in pairs)
+            lines += (f"E({probability!r}) {paulis[0]}{a} {paulis[1]}{b}\n" for a, b in pairs)
         else:
             pauli = paulis.strip("I")
-            qubits = " ".join(targets[paulis.index(pauli) :: width])
-            lines.append(f"{pauli}_ERROR({probability!r}) {qubits}")
-    return "\n".join(lines)
+            qubits = targets_text(targets[paulis.index(pauli) :: width])
+            lines.append(f"{pauli}_ERROR({probability!r}) {qubits}\n")
+    return "".join(lines)
 
 
 @lru_cache(maxsize=4096)
-def _factors(arguments: str) -> tuple[int, float, list[tuple[str, float]]] | None:
+def _factors(probabilities: tuple[float, ...]) -> tuple[int, float, list[tuple[str, float]]] | None:
     """The qubits a target, the depolarizing part, and the independent errors beyond it.
 
     An independent error of probability q scales each Pauli that it anticommutes with by 1 - 2q.
     The logarithms of those factors add, so a Walsh-Hadamard transform separates them.
     """
-    cases = np.array([0, *map(float, arguments.split(","))])
+    cases = np.array([0, *probabilities])
     width = 1 if len(cases) == 4 else 2
     signs = _COMMUTES if width == 1 else np.kron(_COMMUTES, _COMMUTES)
     shrinking = (signs - 1) @ cases

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from hardware_models.errors import InputError
 from schedulers.schedule.schedule import Schedule
 from surgery_runtime.export.noise import round_text
-from surgery_runtime.export.stim_circuit import stim_text, to_stim
-from surgery_runtime.simulation.channels import with_independent_errors
+from surgery_runtime.export.stim_circuit import stim_pieces, to_stim
+from surgery_runtime.simulation.channels import independent_errors
 
 Packed = NDArray[np.uint8]
 """A row a shot, lowest bit first."""
@@ -46,7 +46,9 @@ def unpack_shot(schedule: Schedule, row: Packed) -> NDArray[np.bool_]:
 
 
 def _short_shots(schedule: Schedule, shots: int, seed: int) -> Iterator[Packed]:
-    sampler = _circuit(stim_text(schedule)).compile_sampler(seed=seed)
+    sampler = stim.Circuit(
+        "".join(stim_pieces(schedule, spelling=independent_errors))
+    ).compile_sampler(seed=seed)
     groups = _BATCH_BITS // (_LANES * max(schedule.num_measurements, 1))
     step = min(_MOST_SHOTS, max(1, groups) * _LANES)
     for start in range(0, shots, step):
@@ -98,13 +100,10 @@ def _pieces(schedule: Schedule) -> Iterator[stim.Circuit]:
         width = max(step.round.num_measurements, 1)
         while left:
             count = min(left, -(-(_PIECE_BITS - bits) // width))
-            texts.append(f"REPEAT {count} {{\n{round_text(step.round, schedule.hardware)}}}\n")
+            body = round_text(step.round, schedule.hardware, spelling=independent_errors)
+            texts.append(f"REPEAT {count} {{\n{body}}}\n")
             left, bits = left - count, bits + count * width
             if bits >= _PIECE_BITS:
-                yield _circuit("".join(texts))
+                yield stim.Circuit("".join(texts))
                 texts, bits = [], 0
-    yield _circuit("".join(texts))
-
-
-def _circuit(text: str) -> stim.Circuit:
-    return stim.Circuit(with_independent_errors(text))
+    yield stim.Circuit("".join(texts))

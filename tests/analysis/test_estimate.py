@@ -2,14 +2,13 @@ import json
 from itertools import pairwise, product
 
 import pytest
-import stim
 from hypothesis import given
 from hypothesis import strategies as st
+from support.programs import overlapping_program
 
 from hardware_models import load_hardware
 from hardware_models.errors import SurgeryWarning
 from schedulers import ScheduleOptions, build_schedule
-from schedulers.computation.static import schedule_with_cache
 from schedulers.tels import MEASURED_FITS
 from schedulers.tels.optimiser import Target, best_plan
 from surgery_runtime.analysis.estimates import (
@@ -229,11 +228,31 @@ def test_the_search_trades_qubits_for_time():
 )
 def test_a_programs_merges_and_chip_are_those_of_its_schedule(program, core, measurements):
     sized = estimate(ProgramWorkload(program), core, Assumptions(dx=3, dz=3, dm=3))
-    schedule = schedule_with_cache(stim.Circuit(program), None, ScheduleOptions(core=core), None)
+    schedule = build_schedule(program, options=ScheduleOptions(core=core, serial=True))
     merged_rounds = sum(run.repeat for run in schedule.runs if run.step.round.kind == "merge")
     assert sized.demand.measurements == measurements
     assert 3 * (sized.demand.merges + sized.demand.swap_merges) == merged_rounds
     assert sized.layout_size == (schedule.hardware.grid.width, schedule.hardware.grid.height)
+
+
+@pytest.mark.parametrize("core", [(2, 2), (1, 1)], ids=["core", "cache"])
+@pytest.mark.parametrize("seed", range(6))
+def test_a_programs_rounds_are_those_of_its_schedule(seed, core):
+    program, given = overlapping_program(seed), Assumptions(dx=3, dz=5, dm=4)
+    schedule = build_schedule(program, options=ScheduleOptions(3, 5, 4, core=core))
+    assert estimate(ProgramWorkload(program), core, given).runtime.rounds == schedule.num_rounds
+
+
+def test_serial_counts_rounds_as_the_paper_does(report, tmp_path):
+    (tmp_path / "p.stim").write_text("MPP " + " ".join(f"X{k}*X{k + 8}" for k in range(8)))
+    assert report(tmp_path / "p.stim", *FIXED)["rounds"] == 1 + 12 + 1
+    assert report(tmp_path / "p.stim", *FIXED, "--serial")["rounds"] == 8 * (12 + 1)
+
+
+def test_counting_reports_its_progress():
+    shares = []
+    estimate(ProgramWorkload("REPEAT 300 {\nMPP X0*X1\n}", on_progress=shares.append))
+    assert shares == sorted(shares) and 0 < shares[0] < 0.5 and shares[-1] == 1
 
 
 def test_a_long_memory_needs_distance_though_it_has_no_merge():

@@ -1,6 +1,7 @@
 import json
 import math
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import psutil
@@ -177,16 +178,16 @@ def test_a_file_that_cannot_be_resumed_is_refused_and_kept(run, path, spoil, mes
     ids=["new", "empty", "cut", "resaved"],
 )
 def test_no_open_file_is_replaced_since_windows_refuses_that(path, monkeypatch, content):
-    def replace(source, target, replace=os.replace):
+    def as_on_windows(source, target, move=os.replace):
         held = {file.path for file in psutil.Process().open_files()}
         if held & {os.path.realpath(source), os.path.realpath(target)}:
             raise PermissionError(13, "Access is denied", target)
-        replace(source, target)
+        move(source, target)
 
     if content is not None:
         path.write_bytes(content)
     before = read_results(path) if content else []
-    monkeypatch.setattr(os, "replace", replace)
+    monkeypatch.setattr(os, "replace", as_on_windows)
     added = small_sweep(path, 10)
     assert [row.shots for row in read_results(path)] == [row.shots for row in before + added]
 
@@ -211,6 +212,19 @@ def test_released_shots_of_a_lone_merge_count_under_a_new_strong_id():
         [total] = counts_so_far([task], [*rows, own]).values()
     assert (total.shots, total.custom_counts["timelike"]) == (8000, 92)
     assert not counts_so_far([task._replace(decoder="surgery")], rows)["new"].shots
+
+
+def test_resuming_a_released_file_loses_nothing(path):
+    # As if every circuit's text had changed since.
+    path.write_text(before := RELEASED.read_text().replace("pymatching,", "pymatching,old"))
+    with pytest.warns(SurgeryWarning, match="8,000 shots of the same merges"):
+        totals = sweep(RELEASED_XX, RELEASED_POINTS, path, Limits(4100, NEVER), workers=1)
+    assert [total.shots for total in totals] == [4100, 4100]
+    assert path.read_text().startswith(before)
+    assert [row.shots for row in read_results(path)] == [4000, 4000, 500, 100, 100]
+    plain = RELEASED_POINTS[0]
+    pinned = plain._replace(options=replace(plain.options, pins={0: (0, 0), 1: (9, 0)}))
+    assert sweep(RELEASED_XX, [pinned], path, Limits(10), workers=1)[0].shots == 10
 
 
 def test_the_released_merge_fails_as_often_as_todays(path):

@@ -88,8 +88,7 @@ def test_the_placement_is_among_the_best_embeddings(name, count):
     found = rustworkx.vf2_mapping(chip, code, subgraph=True, induced=False, id_order=False)
     totals = [errors({ours: theirs for theirs, ours in m.items()}.get) for m in found]
     assert len(totals) == count
-    # The scheduler ranks by one round's errors, which only approximates the whole circuit's.
-    assert errors(int) <= 1.05 * min(totals) < 0.95 * max(totals)
+    assert errors(int) <= 1.02 * min(totals) < 0.95 * max(totals)
 
 
 @pytest.mark.parametrize("name", SQUARE_DEVICES)

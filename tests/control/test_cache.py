@@ -9,6 +9,7 @@ from support.oracles import NOISELESS, assert_same_distribution, distances
 from hardware_models import InputError
 from schedulers import ScheduleOptions, build_schedule
 from schedulers.computation.floorplan import Floorplan
+from schedulers.layout.routing import Router
 from surgery_runtime import to_stim
 from surgery_runtime.control import ControlOptions, run_closed_loop
 from surgery_runtime.decoding.stream import StreamDecoder
@@ -84,9 +85,9 @@ def test_a_product_wider_than_the_core_is_refused():
 @pytest.mark.parametrize(("dx", "dz", "core"), [(3, 3, (1, 1)), (3, 7, (2, 1)), (5, 3, (1, 2))])
 def test_every_cached_patch_is_packed_and_reachable(dx, dz, core):
     floorplan = Floorplan(4 * core[0] * core[1], 14, 3)
-    placement = floorplan.place(None, ScheduleOptions(dx, dz, core=core))
+    placement = floorplan.arrangement(dx, dz, core)
     assert not any(a.grown(1).overlaps(b) for a, b in combinations(placement.patches, 2))
     first = floorplan.num_core
     assert placement.patches[first + 1] == placement.patches[first].shifted(0, dx + 1)
     for patch in range(first, first + 14):
-        assert placement.code(((0, "X"), (patch, "X"), (floorplan.ancilla, "X")))
+        assert Router(placement).route(((0, "X"), (patch, "X"), (floorplan.ancilla, "X")))

@@ -15,6 +15,7 @@ from numba.core import event
 
 import surgery_runtime
 from hardware_models.errors import SurgeryWarning
+from surgery_runtime.compiling import cache
 from surgery_runtime.decoding.engine.kernel import compiling
 
 DAMAGE = {
@@ -37,9 +38,7 @@ def install(tmp_path, monkeypatch):
     spec.loader.exec_module(module)
     monkeypatch.setitem(sys.modules, "tiny", module)
     monkeypatch.setattr(numba.config, "CACHE_DIR", "")
-    monkeypatch.setattr(
-        compiling, "AppDirs", lambda *_, **__: SimpleNamespace(user_cache_dir=users)
-    )
+    monkeypatch.setattr(cache, "AppDirs", lambda *_, **__: SimpleNamespace(user_cache_dir=users))
 
     def compiles():
         with event.install_recorder("numba:compile") as recorder:
@@ -48,14 +47,14 @@ def install(tmp_path, monkeypatch):
 
     def forbid_writing(folder):
         """Permissions would not stop the root user."""
-        write = compiling.atomic_write
+        write = cache.atomic_write
 
         def refusing(path):
             if path.is_relative_to(folder):
                 raise PermissionError(path)
             return write(path)
 
-        monkeypatch.setattr(compiling, "atomic_write", refusing)
+        monkeypatch.setattr(cache, "atomic_write", refusing)
 
     return SimpleNamespace(
         package=package, users=users, compiles=compiles, forbid_writing=forbid_writing

@@ -12,10 +12,10 @@ import pytest
 from support.random_layers import make_layer
 
 from hardware_models.errors import InputError
+from surgery_runtime.decoding.checking.guard import Guarded, exclusive, restarting
 from surgery_runtime.decoding.engine import Engine, parallel
 from surgery_runtime.decoding.engine.lane import Lane
 from surgery_runtime.decoding.graph.layer import LayerRun
-from surgery_runtime.decoding.guard import Guarded, exclusive, restarting
 from surgery_runtime.decoding.reference import ReferenceEngine
 
 WIDTH = 40

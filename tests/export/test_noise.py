@@ -5,8 +5,8 @@ import pytest
 import stim
 
 from hardware_models import BiasedNoise, CalibratedNoise, Hardware, SI1000Noise
+from hardware_models.channels import twirled_decay
 from schedulers.schedule.round import GATES, NO_QUBIT, Round
-from surgery_runtime.export.channels import twirled_decay
 from surgery_runtime.export.noise import round_text
 
 # On grid:2x1, ancillas 0 and 1 touch data qubit 3, and a resonator joins 0 to data qubit 4.

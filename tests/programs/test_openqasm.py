@@ -17,7 +17,7 @@ from support.lowered import distance_from
 from hardware_models.errors import InputError, SurgeryWarning
 from schedulers.programs.program import Branch, Clifford, Feedback, Measure, While, walk
 from schedulers.programs.qasm.syntax import nodes_in, parse
-from schedulers.programs.reading import as_program, read_any_program
+from schedulers.programs.reading import as_program, read_program
 from surgery_runtime.control import ControlOptions, run_closed_loop
 
 pytestmark = pytest.mark.filterwarnings("error::hardware_models.errors.SurgeryWarning")
@@ -269,7 +269,7 @@ def test_includes_lie_beside_the_file_that_names_them(header, tmp_path):
     (path := tmp_path / "main.qasm").write_text(
         header + 'include "lib/outer.inc"; qreg q[1]; creg c[1]; sx q[0]; sx q[0]; measure q -> c;'
     )
-    assert outcomes(read_any_program(path)) == {"0"}
+    assert outcomes(read_program(path)) == {"0"}
     for text, cause in [
         ("\n\ngate sx a { wrong a; }", r"in\.inc, line 3: .*'wrong'"),
         ('include "outer.inc";', "includes itself"),
@@ -277,11 +277,11 @@ def test_includes_lie_beside_the_file_that_names_them(header, tmp_path):
     ]:
         inner.write_text(text)
         with pytest.raises(InputError, match=cause):
-            as_program(read_any_program(path))
+            as_program(read_program(path))
     inner.write_text("")
     (tmp_path / header.split('"')[1]).write_text("gate sx a { }")
     with pytest.warns(SurgeryWarning, match="is not read"):
-        as_program(read_any_program(path))
+        as_program(read_program(path))
 
 
 @pytest.mark.parametrize(

@@ -6,11 +6,13 @@ import stim
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.oracles import NOISELESS, assert_same_distribution
-from support.programs import random_program
+from support.programs import overlapping_program, random_program
 
 from hardware_models import Hardware
 from schedulers import ScheduleOptions, build_schedule
 from surgery_runtime import StreamDecoder, to_stim
+
+pytestmark = pytest.mark.filterwarnings("ignore::hardware_models.errors.SurgeryWarning")
 
 MODES = ["resonator", "ghz", "flag"]
 
@@ -73,6 +75,20 @@ def test_any_technology(seed, elongated, gates, features, y_state, size):
     check(program, hardware, **choices)
 
 
+@pytest.mark.parametrize("seed", seeds(10, 120))
+def test_overlapping_merges(seed):
+    program, size = overlapping_program(seed), {"dx": 2 + seed % 4 // 3, "dm": 1 + seed % 3}
+    chip = None
+    if seed % 5 == 4:
+        chip = Hardware(grid="40x40", has_reset=False, two_qubit_gates=["CZ"])
+    check(program, chip, elongated=MODES[1 + seed % 2], **size)
+
+
+@pytest.mark.parametrize("seed", seeds(2, 20))
+def test_serial_merges(seed):
+    check(overlapping_program(seed, most_qubits=6), serial=True)
+
+
 def test_every_unitary_gate_of_stim():
     """Each gate acts on halves of Bell pairs, whose stabilizers then pin it down with its signs."""
     for gate in stim.gate_data().values():
@@ -101,6 +117,11 @@ def test_every_unitary_gate_of_stim():
         "H 0\nCX 0 1\nMRY 0\nMY 0 1\nRX 1\nMX 1",
         "RX 0\nREPEAT 3 {\nMPP Z0*Z1\nCX rec[-1] 1\nREPEAT 2 {\nTICK\n}\nMPP X0*X1\n}",
         "X 0\nM 0\nTICK\nM 0\nMX 0\nMX 0\nX 0\nR 0\nM 0",
+        # Feedback that arrives after the merge which it bears on has run, or the patch is reset.
+        "RX 0 1 2 3\nMPP Z0*Z1 X0*X1 Z0*Z1\nCZ rec[-1] 2\nMPP X2*X3\nMX 2 3",
+        "RX 0 1\nMPP Z0*Z1 X0*X1 Z0*Z1\nCX rec[-1] 2 rec[-1] 3\nR 2\nM 2 3",
+        "RX 0 1 2 3\nMPP X0*X1 X1*X2\nZ 2\nMPP X2*X3\nZ 2\nMX 2",
+        "RX 0\nM 0\nCX 0 1\nCX rec[-1] 0\nM 1 0\nTICK\nX 0\nM 0 1",
         "SPP X0*Y1\nSPP_DAG !Z0\nMPP Y0*Y1 Z0*Z1",
     ],
 )

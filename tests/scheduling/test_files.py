@@ -1,13 +1,14 @@
 """Programs and schedules as files, good and bad."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 import stim
-from support.programs import random_program
+from support.programs import random_program, spelled_out
 
-from hardware_models import InputError
+from hardware_models import Hardware, InputError, SI1000Noise, Timing
 from schedulers import ScheduleOptions, build_schedule, load_schedule, read_program, save_schedule
 from surgery_runtime import to_stim
 
@@ -38,7 +39,8 @@ def test_a_program_reads_the_same_however_it_was_saved(tmp_path, saved):
         ("R 0\nMPQ X0", "line 2.*did you mean 'MPP'"),
         ("R 0\nT 0", "line 2.*OpenQASM"),
         ("R 0\nM ０", "line 2"),
-        ("OPENQASM 2.0;\nqreg q[1];", "is OpenQASM"),
+        ("OPENQASM 2.0;\nqreg q[1];", "no qubits"),
+        ('OPENQASM 2.0;\ninclude "qelib1.inc";\nqreg q[1];\nt q;', "T or Toffoli gates"),
         ("X_ERROR(0.1) 0", "X_ERROR is not supported"),
         ("M(0.1) 0", "M is not supported as noise"),
         ("HERALDED_ERASE(0) 0", "HERALDED_ERASE is not supported"),
@@ -103,14 +105,16 @@ def test_a_schedule_survives_its_file(tmp_path):
 
 
 def test_a_stored_version_1_file_opens(surgery):
-    code, report, _ = surgery("verify", Path(__file__).with_name("schedule-v1.json"), "--json")
+    code, report, _ = surgery(
+        "verify", Path(__file__).parent.parent / "released/schedule-v1.json", "--json"
+    )
     assert (code, json.loads(report)["distance"]) == (0, 2)
 
 
 @pytest.mark.parametrize(
     ("place", "value", "cause"),
     [
-        (["version"], 2, "version 2 is newer"),
+        (["version"], 3, "version 3 is newer"),
         (["format"], "other", "not a schedule"),
         (["options", "dx"], 0, "dx must be"),
         (["rounds", 0, "gates", 0], 99, "damaged"),
@@ -125,8 +129,56 @@ def test_a_stored_version_1_file_opens(surgery):
     ],
 )
 def test_a_damaged_schedule_is_refused(tmp_path, place, value, cause):
-    path = tmp_path / "s.json"
-    save_schedule(build_schedule(PROGRAM), path)
+    assert_refused(spelled_out(build_schedule(PROGRAM)), tmp_path / "s.json", place, value, cause)
+
+
+@pytest.mark.parametrize(
+    ("place", "value", "cause"),
+    [
+        (["frame", "bounds", 2], 1, "outside the frame"),
+        (["frame", "shift", 0], 40, "no qubit at"),
+        (["frame", "signs", 0], 2, "signs"),
+        (["fragments", 0, "gates", 4], 0, "pauli of one of its gates"),
+        (["fragments", 0, "gates", 0], 10**20, "damaged"),
+        (["fragments", 0, "gates"], [0, 0, 1, 1, 1, 1, 0] * 2, "used twice at once"),
+        (["fragments", 0, "measured"], [], "not measured"),
+        (["fragments", 0, "terms", 4], 99, "flow of one of its terms"),
+        (["fragments", 0, "terms"], [1], "damaged"),
+        (["patterns", 0, "copies", 0], -50, "site is out of range"),
+        (["patterns", 0, "copies", 2], -1, "does not list"),
+        (["shapes", 0, 0], 99, "damaged"),
+        (["regions", 0, "registers"], [], "no register"),
+        (["regions", 0, "registers", 0], 99, "register is out of range"),
+        (["rounds", 0, "regions"], [0, 0], "share a qubit"),
+        (["result_order"], [0, 1, 7], "does not have"),
+        (["num_registers"], 2, "register"),
+        (["program"], "M 0", "its program 1"),
+    ],
+)
+def test_damaged_fragments_are_refused(tmp_path, place, value, cause):
+    assert_refused(build_schedule(PROGRAM), tmp_path / "s.json", place, value, cause)
+
+
+@pytest.mark.parametrize("has_reset", [True, False])
+def test_a_schedule_that_was_edited_keeps_its_edits_in_its_file(tmp_path, has_reset):
+    """Linking again would undo them, so such a schedule is spelled out."""
+    chip = Hardware(grid="7x3", has_reset=has_reset)
+    schedule = build_schedule(PROGRAM, chip, ScheduleOptions(dm=6))
+    slower = chip.model_copy(update={"timing": Timing(measure_ns=900)})
+    first = schedule.runs[0]
+    for version, edited in [
+        (2, replace(schedule, hardware=chip.with_noise(SI1000Noise()))),
+        (1, replace(schedule, hardware=slower)),
+        (1, replace(schedule, sequence=(first, *schedule.sequence))),
+    ]:
+        save_schedule(edited, tmp_path / "s.json")
+        assert json.loads((tmp_path / "s.json").read_text())["version"] == version
+        loaded = load_schedule(tmp_path / "s.json")
+        assert (to_stim(loaded), loaded.duration_ns) == (to_stim(edited), edited.duration_ns)
+
+
+def assert_refused(schedule, path, place, value, cause):
+    save_schedule(schedule, path)
     document = holder = json.loads(path.read_text())
     for key in place[:-1]:
         holder = holder[key]

@@ -6,9 +6,10 @@ from support.oracles import distances
 
 from hardware_models import Hardware, InputError, Link, default_chip, load_hardware
 from schedulers import ScheduleOptions, build_schedule
+from schedulers.fragments.soundness import shape_defects
 from schedulers.layout.core import core, core_size
 from schedulers.layout.routing import Router
-from schedulers.rounds.merged_code import merged_code
+from schedulers.placement.placement import sound_code
 
 XX = "R 0 1\nMPP X0*X1\nM 0 1"
 
@@ -121,16 +122,17 @@ def test_a_small_core_gains_a_cache():
 
 @pytest.mark.parametrize(("dx", "dz"), [(3, 3), (4, 6), (5, 5), (5, 3)])
 def test_any_product_routes_in_the_core(dx, dz):
-    """`merged_code` refuses a bus whose hooks it cannot make harmless."""
+    """`sound_code` refuses a bus whose hooks it cannot make harmless."""
     arrangement = core(dx, dz, 2, 2)
     router, rng = Router(arrangement), random.Random(dx + dz)
     for _ in range(12):
         patches = sorted(rng.sample(range(16), rng.randint(2, 16)))
         paulis = rng.choice(["X", "Z", "XZ"])
         terms = tuple((patch, rng.choice(paulis)) for patch in patches)
-        code = merged_code(router.route(terms), arrangement.patches, True)
-        assert sorted((joint.patch, joint.pauli) for joint in code.attachments) == list(terms)
-        assert len({check.ancilla for check in code.checks}) == len(code.checks)
+        code, _ = sound_code(bus := router.route(terms), arrangement.patches, True)
+        assert tuple(joint[:2] for joint in bus.attachments) == terms
+        reaches = tuple(("ghz",) * len(seam.checks) for seam in code.seams)
+        assert not any(shape_defects(code.shapes(reaches, None).only))
 
 
 @pytest.mark.parametrize(

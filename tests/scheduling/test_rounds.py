@@ -8,7 +8,7 @@ from support.programs import SHAPES, shape_schedules
 from hardware_models import Hardware, InputError, Link, Qubit, load_hardware
 from schedulers import ScheduleOptions, build_schedule, save_schedule
 from schedulers.schedule.legality import require_legal, timing_violations
-from schedulers.schedule.round import CheckRole
+from schedulers.schedule.round import CheckRole, Round
 from surgery_runtime import to_stim
 from surgery_runtime.export.noise import round_text
 
@@ -76,7 +76,7 @@ def test_merges_a_product_takes(program, merges):
 def test_y_is_made_once_and_reused():
     once, thrice = (build_schedule("MY 0\n" * count) for count in (1, 3))
     assert [patch.name for patch in thrice.patches] == ["q0", "y", "ancilla"]
-    assert thrice.num_rounds - once.num_rounds == 2 * (1 + 2 * (3 + 1))
+    assert thrice.num_rounds - once.num_rounds == 2 * 2 * (3 + 1)
 
 
 def test_times_follow_overrides_and_the_clock():
@@ -114,7 +114,8 @@ def test_an_illegal_round_is_refused():
     ]:
         with pytest.raises(InputError, match=cause):
             require_legal(round_, hardware.model_copy(update=change))
-    round_.starts_ns[:] = np.minimum(round_.starts_ns, 250)
+    times = np.minimum(round_.starts_ns, 250), round_.durations_ns
+    round_ = Round(round_.kind, round_.gates, round_.qubits, round_.layers, *times, round_.checks)
     with pytest.raises(InputError, match="used twice"):
         require_legal(round_, hardware)
 

@@ -54,7 +54,8 @@ def test_a_dead_qubit_is_illegal(verify):
 
 def test_a_wrong_detector_is_found(verify):
     def tamper(document):
-        document["steps"][1]["records"][0] -= 1
+        # One kind of check reads its ancilla in the wrong basis.
+        document["fragments"][0]["measured"][2] ^= 2
 
     code, report, _ = verify(tamper=tamper)
     assert (code, report["deterministic"]) == (1, False)

@@ -6,7 +6,8 @@ import stim
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from surgery_runtime.simulation.channels import with_independent_errors
+from hardware_models.channels import PauliChannel
+from surgery_runtime.simulation.channels import independent_errors
 
 STABILIZERS = "MPP X0*X2 Z0*Z2 X1*X3 Z1*Z3\n"
 DETECTORS = "".join(f"DETECTOR rec[{k - 4}] rec[{k - 8}]\n" for k in range(4))
@@ -36,18 +37,19 @@ def cases(count):
 @example([0.01] * 15)
 def test_the_product_equals_the_channel(probabilities):
     width = 1 if len(probabilities) == 3 else 2
-    channel = f"PAULI_CHANNEL_{width}({','.join(map(str, probabilities))}) {'0 1'[: 2 * width - 1]}"
     syndromes = [SYNDROME[a] for a in "IXYZ"]
     if width == 2:
         syndromes = [a + 4 * b for a in syndromes for b in syndromes]
     expected = np.zeros(16)
     expected[syndromes] = [1 - sum(probabilities), *probabilities]
-    rewritten = with_independent_errors(channel)
+    rewritten = independent_errors(PauliChannel.general(*probabilities), [0, 1][:width])
     assert "PAULI_CHANNEL" not in rewritten
     assert distribution(rewritten) == pytest.approx(expected, rel=1e-8, abs=1e-15)
 
 
 @pytest.mark.parametrize("arguments", ["0.1,0,0.1", "0,0,0.9"])
 def test_a_channel_that_is_no_such_product_is_kept(arguments):
-    channel = f"PAULI_CHANNEL_1({arguments}) 0 1"
-    assert with_independent_errors(channel) == channel
+    channel = PauliChannel.general(*map(float, arguments.split(",")))
+    assert stim.Circuit(independent_errors(channel, [0, 1])) == stim.Circuit(
+        f"PAULI_CHANNEL_1({arguments}) 0 1"
+    )

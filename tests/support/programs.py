@@ -1,11 +1,13 @@
 """Logical programs: one for each shape of merge, and seeded random ones."""
 
 import random
+from dataclasses import replace
 from typing import NamedTuple
 
 import stim
 
 from schedulers import ScheduleOptions, build_schedule
+from schedulers.schedule.step import Run, Step
 
 
 class Shape(NamedTuple):
@@ -111,4 +113,39 @@ def random_program(seed, most_qubits=6, length=10, css=False):
     lines += [f"MPP {product()}" for _ in range(2)]
     basis = rng.choice("XZ")
     lines.append(f"M{basis} {' '.join(map(str, range(count)))}")
+    return stim.Circuit("\n".join(lines))
+
+
+def spelled_out(schedule):
+    """The schedule with plain steps, as a version 1 file has them."""
+    plain = {s: Step(s.round, s.detectors, s.detector_sites, s.flows) for s in schedule.steps}
+    items = (Run(plain[i.step], i.repeat) if isinstance(i, Run) else i for i in schedule.sequence)
+    return replace(schedule, sequence=tuple(items))
+
+
+def overlapping_program(seed, most_qubits=12, length=14):
+    """Mostly narrow products on many qubits, so that merges overlap and move past each other."""
+    rng = random.Random(seed)
+    count = rng.randint(5, most_qubits)
+    lines = [f"R{rng.choice('XZ')} {qubit}" for qubit in range(count)]
+    products, results = [], 0
+    for _ in range(length):
+        kind, qubit = rng.choice("ppppppffmrgt"[: 12 if seed % 2 else 10]), rng.randrange(count)
+        if kind == "p":
+            qubits = rng.sample(range(count), rng.choice([2, 2, 2, 3]))
+            paulis = rng.choice(["X", "X", "Z", "Z", "XZ", "XYZ"])
+            fresh = "*".join(f"{rng.choice(paulis)}{each}" for each in qubits)
+            products.append(rng.choice(products) if products and rng.random() < 0.25 else fresh)
+            lines.append(f"MPP {rng.choice(['', '!'])}{products[-1]}")
+        elif kind == "f" and results:
+            lines.append(f"C{rng.choice('XYZ')} rec[-{rng.randint(1, results)}] {qubit}")
+        elif kind in "mr":
+            lines.append(f"{kind.upper()}{rng.choice('XZ')} {qubit}")
+        else:
+            lines.append(
+                {"t": "TICK", "g": f"CZ {qubit} {(qubit + 1) % count}"}.get(kind, f"Y {qubit}")
+            )
+        results += kind in "pm"
+    lines += (f"MPP {product}" for product in rng.sample(products, min(3, len(products))))
+    lines.append(f"M{rng.choice('XZ')} {' '.join(map(str, range(count)))}")
     return stim.Circuit("\n".join(lines))

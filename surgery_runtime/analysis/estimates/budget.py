@@ -53,7 +53,7 @@ def failures(
         merges = demand.merges * tels_penalty + demand.swap_merges
         # TELS is left out here, since it only shortens the run.
         rounds = runtime(demand, at.dm, given.magic_rate).rounds
-        patches, tiles = demand.floorplan.ancilla + 1, footprint.tiles
+        patches, tiles = demand.floorplan.num_patches, footprint.tiles
     rounds = max(1, rounds)
 
     def rate(fit: Fit, distance: int, size: float) -> float:

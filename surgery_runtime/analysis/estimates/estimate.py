@@ -70,7 +70,9 @@ class Estimate:
     @property
     def runtime(self) -> Runtime:
         ratio = self.speedup.ratio if self.speedup else 1
-        return runtime(self.demand, self.distances.dm, self.given.magic_rate, ratio)
+        serial = runtime(self.demand, self.distances.dm, self.given.magic_rate, ratio)
+        routed = self.demand.routed_rounds
+        return serial.overlapped(routed(self.core, *self.distances), ratio) if routed else serial
 
     @property
     def round_ns(self) -> float:

@@ -32,6 +32,13 @@ class Runtime(NamedTuple):
     def rounds(self) -> float:
         return max(self.busy, self.magic)
 
+    def overlapped(self, rounds: int, tels_ratio: float) -> Runtime:
+        """The same work with overlapping merges, which takes `rounds` in all without TELS."""
+        serial = self.measuring / tels_ratio + self.swapping
+        working = rounds - self.idling
+        swapping = working * self.swapping / serial if serial else 0
+        return self._replace(measuring=(working - swapping) * tels_ratio, swapping=swapping)
+
     @property
     def bottleneck(self) -> str:
         if self.magic > self.busy:

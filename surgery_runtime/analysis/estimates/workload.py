@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -31,6 +32,8 @@ class Demand(NamedTuple):
     parallel: int
     """The measurements in a parallelizable set."""
     floorplan: Floorplan
+    routed_rounds: Callable[[CoreShape, int, int, int], int] | None = None
+    """A program's rounds on a core at dx, dz and dm, if its merges may overlap."""
 
     @property
     def twist_free_factor(self) -> float:

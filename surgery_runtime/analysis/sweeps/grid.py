@@ -31,8 +31,11 @@ def grid(
     dm: Sequence[int] = (),
     routing_length: Sequence[int] = (),
     elongated: Sequence[str] = (),
+    serial: bool = False,
 ) -> list[Point]:
     """Every combination of the values. `distance` stands for those of dx, dz and dm not given.
+
+    `serial` is as in `ScheduleOptions`.
 
     >>> [(point.options.dz, point.options.dm) for point in grid(distance=[3, 5], dm=[1, 2])]
     [(3, 1), (3, 2), (5, 1), (5, 2)]
@@ -44,6 +47,7 @@ def grid(
         "dm": dm,
         "routing_length": routing_length,
         "elongated": elongated,
+        "serial": [serial],
         "eta": eta,
         "p": p,
     }

@@ -17,6 +17,7 @@ import stim
 
 from hardware_models import Hardware
 from schedulers import Schedule, build_schedule
+from schedulers.programs.from_stim import PRODUCT_GATES
 from schedulers.programs.stim_text import unrolled, used_qubits
 from schedulers.schedule.registers import RESULT, Update, flip_register
 from schedulers.schedule.schedule import Observable
@@ -24,7 +25,6 @@ from surgery_runtime.analysis.sweeps.grid import Point
 from surgery_runtime.export.annotations import detector_text, observable_texts
 from surgery_runtime.export.noise import round_text
 
-_PRODUCT_GATES = ("MPP", "MXX", "MYY", "MZZ")
 _BEFORE = ("R", "RX", "RY")
 _AFTER = ("M", "MX", "MY", "OBSERVABLE_INCLUDE")
 _ANTICOMMUTING = {"X": "Z", "Y": "Z", "Z": "X"}
@@ -51,7 +51,7 @@ def find_merge(program: stim.Circuit) -> Merge | None:
             if is_read_out:
                 return None
             ticks[bool(terms)] += item
-        elif item.name in _PRODUCT_GATES and not terms:
+        elif item.name in PRODUCT_GATES and not terms:
             group, *others = item.target_groups() or [[]]
             terms = {t.value: t.pauli_type.replace("I", item.name[-1]) for t in group}
             if others or len(terms) < max(2, len(group)):
@@ -99,7 +99,7 @@ def _schedule(merge: Merge, hardware: Hardware | None, point: Point) -> Schedule
     def build(rounds_after: int) -> Schedule:
         product = "*".join(f"{pauli}{patch}" for patch, pauli in enumerate(merge.paulis))
         program = f"{idle(1 + merge.rounds_before)}MPP {product}\n{idle(rounds_after)}"
-        return build_schedule(program, hardware, point.options, point.noise)
+        return build_schedule(program, hardware, replace(point.options, serial=True), point.noise)
 
     # The split round, which every merge ends with, is the first that may close the experiment.
     rounds_after = merge.rounds_after + _closing_rounds(hardware) - 1

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import secrets
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import sinter
-import stim
 
 from hardware_models import Hardware, InputError
 from hardware_models.files.reading import FilePath
-from schedulers.programs.stim_text import parse_program
-from surgery_runtime.analysis.sweeps.collect import Limits, collect
+from schedulers.programs.reading import parse_any_program
+from surgery_runtime.analysis.sweeps.collect import Limits, collect, counts_so_far
 from surgery_runtime.analysis.sweeps.grid import Point
 from surgery_runtime.analysis.sweeps.results import open_results
 from surgery_runtime.analysis.sweeps.tasks import (
@@ -28,7 +28,7 @@ _BUILDING_SHARE = 0.1
 
 
 def sweep(
-    program: stim.Circuit | str,
+    program: Any,
     points: Sequence[Point],
     path: FilePath,
     limits: Limits | None = None,
@@ -43,15 +43,16 @@ def sweep(
 ) -> list[sinter.TaskStats]:
     """Samples each point up to the limits, counting what `path` already holds; gives the totals.
 
-    A program of one product is counted by failure classes, and any other by its wrong results,
-    unless `count` says which. Batches run on `workers` local processes, or on the Dask cluster at
-    the address `scheduler`. `on_progress` is told the share of the work that is done.
+    `program` is as for `build_schedule`. One of a single product is counted by failure classes, and
+    any other by its wrong results, unless `count` says which. Batches run on `workers` local
+    processes, or on the Dask cluster at the address `scheduler`. `on_progress` is told the share
+    of the work that is done.
     """
     if scheduler is not None and workers is not None:
         raise InputError("give either a number of local workers or a scheduler, not both")
     limits = limits or Limits()
     find_decoder(decoder)
-    circuit = parse_program(program) if isinstance(program, str) else program
+    circuit = parse_any_program(program) if isinstance(program, str) else program
     subject = merge_to_classify(circuit, count) or circuit
     tasks: dict[str, Task] = {}
     with local_workers(workers) if scheduler is None else cluster_workers(scheduler) as pool:
@@ -61,8 +62,7 @@ def sweep(
             tasks[task.strong_id] = task
             on_progress(_BUILDING_SHARE * built / len(points))
         with open_results(path) as log:
-            earlier = {row.strong_id: row.to_anon_stats() for row in log.earlier}
-            totals = {key: earlier.get(key, sinter.AnonTaskStats()) for key in tasks}
+            totals = counts_so_far(tasks.values(), log.earlier)
             seed = secrets.randbits(64) if seed is None else seed
             for task, batch in collect(list(tasks.values()), totals, limits, pool, seed):
                 log.append(_labelled(task, batch))

@@ -9,7 +9,7 @@ import stim
 
 from hardware_models import BiasedNoise, Hardware, InputError
 from hardware_models.files import suggest
-from schedulers import build_schedule
+from schedulers import ScheduleOptions, build_schedule
 from surgery_runtime.analysis.sweeps.classes import class_names
 from surgery_runtime.analysis.sweeps.grid import Point
 from surgery_runtime.analysis.sweeps.merge_experiment import Merge, find_merge, merge_circuit
@@ -44,11 +44,13 @@ def find_decoder(name: str) -> sinter.Decoder:
     return known[name]
 
 
-def merge_to_classify(program: stim.Circuit, count: Count | None) -> Merge | None:
+def merge_to_classify(program: Any, count: Count | None) -> Merge | None:
     """The merge whose failure classes are counted, or None to count wrong results."""
     if count not in (None, *get_args(Count)):
         raise InputError(f"count must be classes or results, not {count!r}")
-    merge = None if count == "results" else find_merge(program)
+    merge = (
+        None if count == "results" or not isinstance(program, stim.Circuit) else find_merge(program)
+    )
     if merge is None and count == "classes":
         raise InputError(
             "failure classes need a program that measures one product on all of its two or more "
@@ -57,9 +59,7 @@ def merge_to_classify(program: stim.Circuit, count: Count | None) -> Merge | Non
     return merge
 
 
-def build_task(
-    subject: stim.Circuit | Merge, hardware: Hardware | None, point: Point, decoder: str
-) -> Task:
+def build_task(subject: Any, hardware: Hardware | None, point: Point, decoder: str) -> Task:
     metadata = _describe(hardware, point)
     if isinstance(subject, Merge):
         merge = subject._replace(rounds_before=subject.rounds_before or point.options.dz)
@@ -70,6 +70,7 @@ def build_task(
         if not schedule.observables:
             raise InputError("the program has no deterministic result, so no shot can be wrong")
         metadata["rounds"] = schedule.num_rounds
+        metadata |= {"serial": True} if point.options.serial else {}
         text, names = stim_text(schedule), observable_names(len(schedule.observables))
     circuit = stim.Circuit(text)
     if circuit.num_detectors > MAX_DETECTORS:
@@ -103,6 +104,10 @@ def _describe(hardware: Hardware | None, point: Point) -> dict[str, Any]:
     for name in ("dx", "dz", "dm", "routing_length", "elongated"):
         if (value := getattr(point.options, name)) is not None:
             metadata[name] = value
+    # Only Python callers set these. They are named so that such rows join no plain merge's.
+    for name in ("pins", "core", "domain_walls"):
+        if (value := getattr(point.options, name)) != getattr(ScheduleOptions(), name):
+            metadata[name] = str(value)
     if hardware is not None:
         metadata["hardware"] = hardware.name
     noise = point.noise or (BiasedNoise() if hardware is None else hardware.noise)

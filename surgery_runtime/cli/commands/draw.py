@@ -37,7 +37,8 @@ _FLAGS_OF_VIEW = {
 @with_schedule_flags
 def command(
     source: Annotated[
-        str, typer.Argument(help="A schedule, a .stim program, or hardware (file, preset...).")
+        str,
+        typer.Argument(help="A schedule, a .stim or .qasm program, or hardware (file, preset...)."),
     ],
     flags: ScheduleFlags,
     output: Annotated[str, typer.Option("-o", "--output", help="- is standard output.")] = "-",
@@ -118,10 +119,14 @@ def _load(source: str, flags: ScheduleFlags) -> Schedule | Hardware:
     from schedulers.schedule.storage import MAX_SCHEDULE_BYTES
     from surgery_runtime.cloud.resolve import describe_hardware
 
-    if source.lower().endswith(".stim") or source.lower().startswith("example:"):
+    if source.lower().endswith((".stim", ".qasm", ".qasm2", ".qasm3")) or source.lower().startswith(
+        "example:"
+    ):
         return flags.schedule(read_program(source))
     if flags != ScheduleFlags():
-        raise InputError(f"the options of `schedule` need a .stim program, and {source} is not one")
+        raise InputError(
+            f"the options of `schedule` need a .stim program or a .qasm one, and {source} is not one"
+        )
     # Of the two kinds of JSON file, only a schedule names its format.
     if source == "-" or (
         names_a_file(source) and re.search(r'"format"\s*:', read_text(source, MAX_SCHEDULE_BYTES))

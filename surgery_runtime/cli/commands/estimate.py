@@ -9,8 +9,8 @@ import typer
 
 from hardware_models import BiasedNoise, InputError
 from surgery_runtime.cli.loop_options import Fits, resolve_fits
-from surgery_runtime.cli.options import parse_core
-from surgery_runtime.cli.reporting import JsonFlag, print_report, warn
+from surgery_runtime.cli.options import SerialFlag, parse_core
+from surgery_runtime.cli.reporting import JsonFlag, print_report, progress_share, warn
 
 if TYPE_CHECKING:
     from surgery_runtime.analysis.estimates.workload import Workload
@@ -65,6 +65,7 @@ def command(
     fits: Fits = "paper",
     hardware: Annotated[str | None, typer.Option(help="Sets the round time.")] = None,
     magic_rate: Annotated[float, typer.Option(help="Magic states a round.")] = math.inf,
+    serial: SerialFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Estimate the distances, physical qubits and runtime that an algorithm needs."""
@@ -90,9 +91,12 @@ def command(
         "y_fraction": y_fraction,
         "swap_rate": swap_rate,
     }
-    workload = _workload(program, logical_qubits, hubbard, counts, parallel)
-    front = search_cores(workload, given) if search else []
-    sized = estimate(workload, None if core is None else parse_core(core), given)
+    with progress_share("counting") as show:
+        workload = _workload(
+            program, logical_qubits, hubbard, counts, parallel, serial=serial, on_progress=show
+        )
+        front = search_cores(workload, given) if search else []
+        sized = estimate(workload, None if core is None else parse_core(core), given)
     cores = {"cores": [other.outline() for other in front]} if search else {}
     print_report(sized.report() | cores, as_json)
 
@@ -103,8 +107,9 @@ def _workload(
     hubbard: int | None,
     counts: dict[str, float | None],
     parallel: int | None,
+    **counting: Any,
 ) -> Workload:
-    from schedulers.programs.reading import read_any_program
+    from schedulers.programs.reading import read_program
     from surgery_runtime.analysis.estimates import GateCounts, ProgramWorkload, hubbard_qubits
 
     if [program, logical_qubits, hubbard].count(None) != 2:
@@ -114,7 +119,7 @@ def _workload(
         if stated:
             flag = next(iter(stated)).replace("_", "-")
             raise InputError(f"--{flag} is counted from the program, and cannot be given with it")
-        return ProgramWorkload(read_any_program(program), parallel)
+        return ProgramWorkload(read_program(program), parallel, **counting)
     if not stated.keys() & {"t_gates", "toffolis"}:
         warn(f"no --t-gates or --toffolis given; assuming {_ASSUMED_T_GATES:,} T gates")
         stated["t_gates"] = _ASSUMED_T_GATES

@@ -54,7 +54,7 @@ def command(
     """
     import stim
 
-    from schedulers.programs.reading import read_any_program
+    from schedulers.programs.reading import read_program
     from surgery_runtime.control import ControlOptions, MagicSupply, run_closed_loop
     from surgery_runtime.simulation import simulate
 
@@ -64,12 +64,12 @@ def command(
         correlated=correlated,
         **loop.given(level=level.lower(), precision=precision, area=area, device=device),
     )
-    circuit = read_any_program(program)
-    closed = not isinstance(circuit, stim.Circuit) or bool(device or control.tels)
+    circuit = read_program(program)
+    closed = not (realtime or isinstance(circuit, stim.Circuit)) or bool(device or control.tels)
     closed |= control.level == "logical"
     if closed and realtime:
         raise InputError(
-            "--realtime paces a fixed schedule, so it does not go with OpenQASM, --tels, --device "
+            "--realtime paces a fixed schedule, so it does not go with --tels, --device "
             "or --level logical"
         )
     if not closed and control != ControlOptions(correlated=correlated):

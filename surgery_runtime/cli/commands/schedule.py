@@ -11,7 +11,7 @@ from surgery_runtime.cli.reporting import JsonFlag, print_report
 
 @with_schedule_flags
 def command(
-    program: Annotated[Path, typer.Argument(help="A Stim circuit on logical qubits.")],
+    program: Annotated[Path, typer.Argument(help="A Clifford program: Stim, or OpenQASM 2 or 3.")],
     flags: ScheduleFlags,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="The schedule file to write.")

@@ -9,10 +9,10 @@ from typing import Annotated, Any, TypeVar, cast
 import typer
 
 from hardware_models.errors import InputError
-from surgery_runtime.cli.reporting import JsonFlag, print_report, progress_bar, warn
+from surgery_runtime.cli.options import SerialFlag
+from surgery_runtime.cli.reporting import JsonFlag, print_report, progress_share, warn
 
 _Value = TypeVar("_Value")
-_PROGRESS_STEPS = 1000
 
 
 def _axis(*names: str, help: str) -> Any:
@@ -20,7 +20,9 @@ def _axis(*names: str, help: str) -> Any:
 
 
 def command(
-    program: Annotated[str, typer.Argument(metavar="PROGRAM", help="A logical Stim program.")],
+    program: Annotated[
+        str, typer.Argument(metavar="PROGRAM", help="A Clifford program: Stim or OpenQASM.")
+    ],
     output: Annotated[
         str, typer.Option("--output", "-o", help="sinter's CSV. An existing one is resumed.")
     ] = "-",
@@ -58,6 +60,7 @@ def command(
         str | None, typer.Option(help="Run on this Dask scheduler's workers.", metavar="ADDRESS")
     ] = None,
     seed: Annotated[int | None, typer.Option(help="Makes the shots repeatable.")] = None,
+    serial: SerialFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Count a program's failures over a grid of noise, distances and routing."""
@@ -74,17 +77,11 @@ def command(
     points = grid(
         p=_values("p", p, float),
         eta=_values("eta", eta, float),
+        serial=serial,
         elongated=_values("elongated", elongated, str.lower),
         **{name: _values(name, texts, int) for name, texts in sizes.items()},
     )
-    with progress_bar(f"Sweeping {len(points)} points", _PROGRESS_STEPS) as advance:
-        shown = 0
-
-        def show(share: float) -> None:
-            nonlocal shown
-            advance(step := round(share * _PROGRESS_STEPS) - shown)
-            shown += step
-
+    with progress_share(f"Sweeping {len(points)} points") as show:
         totals = sweep(
             read_program(program),
             points,

@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hardware_models.errors import InputError
-from surgery_runtime.decoding.arguments import as_bits, check_extension, check_settings
+from surgery_runtime.decoding.checking.arguments import as_bits, check_extension, check_settings
+from surgery_runtime.decoding.checking.guard import Guarded, exclusive, restarting
 from surgery_runtime.decoding.engine.kernel.stream import (
     BEYOND_PLAN,
     DETECTIONS,
@@ -29,7 +30,6 @@ from surgery_runtime.decoding.engine.lane import NO_BITS, Lane
 from surgery_runtime.decoding.engine.parallel import count_shares, decode_shots, push_in_parallel
 from surgery_runtime.decoding.engine.plan import Plan
 from surgery_runtime.decoding.graph.layer import Checkpoint, LayerRun
-from surgery_runtime.decoding.guard import Guarded, exclusive, restarting
 
 _LONGEST_LOOKAHEAD = 2**40
 """More than any window can hold, yet too little to overflow the kernel's sums."""

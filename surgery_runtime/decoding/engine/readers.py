@@ -5,26 +5,31 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from schedulers.fragments.arrays import Integers
 from surgery_runtime.decoding.engine.kernel.structs import Reader, Word
 from surgery_runtime.decoding.graph.layer import Layer
 
-Integers = NDArray[np.int64]
 
-
-def measurement_reader(layer: Layer) -> Reader:
-    """Reads detectors and outputs from measurements."""
+def measurement_reader(layer: Layer, nodes: Integers) -> Reader:
+    """Reads detectors, which stand at `nodes`, and outputs from measurements."""
     lengths = np.concatenate([np.diff(layer.detectors.offsets), np.diff(layer.outputs.offsets)])
     records = np.concatenate([layer.detectors.records, layer.outputs.records]).astype(np.int64)
-    targets = np.concatenate([np.arange(len(layer.detectors)), ~layer.output_registers])
+    targets = np.concatenate([nodes, ~layer.output_registers])
     signs = np.concatenate([layer.detector_signs, np.zeros(len(layer.outputs), np.bool_)])
     return _reader(layer.num_measurements, lengths, records, targets, signs)
 
 
-def detection_reader(num_detectors: int) -> Reader:
+def detection_reader(nodes: Integers) -> Reader:
     """Reads each detector from a bit of its own."""
-    detectors = np.arange(num_detectors)
-    ones = np.ones(num_detectors, np.int64)
-    return _reader(num_detectors, ones, detectors - num_detectors, detectors, ones == 0)
+    size = len(nodes)
+    firsts = np.arange(0, size, 64)
+    words = np.zeros(len(firsts), Word.dtype)
+    words["mask"], words["num_terms"], words["first_target"] = -1, 1, firsts
+    if size % 64:
+        words["mask"][-1] = (1 << size % 64) - 1
+    reader = Reader(size=size, num_words=len(words))
+    reader.attach(words=words, terms=firsts - size, targets=nodes.astype(np.int32))
+    return reader
 
 
 def _reader(
@@ -32,9 +37,9 @@ def _reader(
 ) -> Reader:
     starts = np.cumsum(lengths) - lengths
     words, terms, order = [np.zeros(0, Word.dtype)], [records[:0]], [starts[:0]]
-    for length in np.unique(lengths).tolist():
+    for length in np.flatnonzero(np.bincount(lengths)).tolist():
         rows = np.flatnonzero(lengths == length)
-        matrix = np.sort(records[starts[rows, None] + np.arange(length)], axis=1)
+        matrix = np.sort(records.take(starts[rows, None] + np.arange(length)), axis=1)
         group_words, group_terms, group_order = _pack(matrix, signs[rows], size)
         group_words["first_target"] += sum(map(len, order))
         words.append(group_words)

@@ -2,36 +2,28 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+import threading
+from typing import Any, NamedTuple, cast
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hardware_models.errors import InputError
-from surgery_runtime.decoding.engine.kernel.native import Struct
-from surgery_runtime.decoding.engine.kernel.structs import (
-    NEVER,
-    WEIGHT_UNIT,
-    Arc,
-    Effect,
-    Partner,
-    Stencil,
-)
+from schedulers.fragments.arrays import Integers, odd_ones
+from schedulers.schedule.step import Step
+from surgery_runtime.decoding.engine.kernel.structs import Reader, Stencil
+from surgery_runtime.decoding.engine.pools import Pools, Rows
 from surgery_runtime.decoding.engine.readers import detection_reader, measurement_reader
-from surgery_runtime.decoding.graph.layer import BOUNDARY, Layer
+from surgery_runtime.decoding.graph.from_steps import PiecedLayer
+from surgery_runtime.decoding.graph.layer import BOUNDARY, EdgeSource, Layer
+from surgery_runtime.decoding.graph.pieces import Piece, PieceLibrary
 
 Context = tuple[tuple[int, Layer], ...]
 """The earlier layers whose edges end in a layer, each with how far back it lies."""
 
-_LEAST_PROBABILITY = 1e-300
-
-
-def edge_weights(probabilities: NDArray[np.float64]) -> NDArray[np.int64]:
-    unlikely = np.maximum(np.minimum(probabilities, 1 - probabilities), _LEAST_PROBABILITY)
-    ratios = np.log1p(-unlikely) - np.log(unlikely)
-    weights: NDArray[np.int64] = 2 * np.rint(ratios * (WEIGHT_UNIT / 2)).astype(np.int64)
-    return weights
+_BUILDING = threading.RLock()
+"""Layers share pools and caches, and decoders in several threads may share layers."""
 
 
 class Extent(NamedTuple):
@@ -56,35 +48,78 @@ class _Shelf:
         self.after: WeakKeyDictionary[Layer, _Shelf] = WeakKeyDictionary()
 
 
+class _Readers(NamedTuple):
+    measurements: Reader
+    detections: Reader
+    lookback: int
+    num_nodes: int
+
+    @classmethod
+    def of(cls, layer: Layer, nodes: Integers) -> _Readers:
+        lookback = _largest(-layer.detectors.records, -layer.outputs.records)
+        num_nodes = _largest(nodes, least=-1) + 1
+        return cls(measurement_reader(layer, nodes), detection_reader(nodes), lookback, num_nodes)
+
+
 class LayerTables:
-    """What depends on one layer alone."""
+    """What depends on one layer alone. A pieced one has its incoming edges, so needs no spans."""
 
     def __init__(self, layer: Layer) -> None:
-        _check(layer)
-        self.num_detectors = len(layer.detectors)
-        self.num_registers = _largest(layer.effects[:, 2], layer.output_registers, least=-1) + 1
-        self.spans = frozenset(np.unique(layer.edges[layer.edges[:, 2] != BOUNDARY, 1]).tolist())
-        self.span: int = max(self.spans, default=0)
-        named = _largest(layer.edges[:, 2], layer.partners[:, 2::2]) + 1
-        self.extent = Extent(
-            detectors=max(self.num_detectors, named),
-            bits=max(self.num_detectors, int(layer.num_measurements)),
-            lookback=_largest(-layer.detectors.records, -layer.outputs.records),
-            reach_back=_largest(-layer.effects[:, 1]),
-            reach_ahead=_largest(layer.effects[:, 1], least=self.span),
-        )
-        self.measurements = measurement_reader(layer)
-        self.detections = detection_reader(self.num_detectors)
-        self.first_effect = _group_starts(layer.effects[:, 0], len(layer.edges))
-        self.effects = _records(Effect, offset=layer.effects[:, 1], register=layer.effects[:, 2])
         self.shelf = _Shelf()
+        self.spans: frozenset[int] = frozenset()
+        if isinstance(layer, PiecedLayer):
+            library, step = layer.library, layer.step
+            shared = library.tables.setdefault(_Readers, WeakKeyDictionary())
+            by_step = cast("WeakKeyDictionary[Step, _Readers]", shared)
+            if step not in by_step:
+                by_step[step] = _Readers.of(layer, library.nodes(step))
+            self.readers = by_step[step]
+            self.num_registers = step.highest_register + 1
+            if library.grid:
+                named = library.grid.num_nodes
+            else:
+                named = max(len(each.detectors) for each in layer.context if each)
+            reach_back = reach_ahead = library.reach
+        else:
+            _check(layer)
+            self.readers = _Readers.of(layer, np.arange(len(layer.detectors)))
+            self.num_registers = _largest(layer.effects[:, 2], layer.output_registers, least=-1) + 1
+            self.spans = frozenset(
+                np.unique(layer.edges[layer.edges[:, 2] != BOUNDARY, 1]).tolist()
+            )
+            named = _largest(layer.edges[:, 2], layer.partners[:, 2::2]) + 1
+            reach_back = _largest(-layer.effects[:, 1])
+            reach_ahead = _largest(layer.effects[:, 1], least=max(self.spans, default=0))
+        self.span: int = max(self.spans, default=0)
+        self.num_detectors: int = self.readers.detections.size
+        self.extent = Extent(
+            detectors=max(self.readers.num_nodes, named, 1),
+            bits=max(self.num_detectors, int(layer.num_measurements)),
+            lookback=self.readers.lookback,
+            reach_back=reach_back,
+            reach_ahead=reach_ahead,
+        )
+        self._kinds: dict[int, tuple[Pools, NDArray[np.int32]]] = {}
+
+    def kinds(self, layer: Layer, shift: int) -> tuple[Pools, NDArray[np.int32]]:
+        """A flat layer's own pools, and each of its edges' kind there."""
+        if shift not in self._kinds:
+            pools = Pools(shift)
+            self._kinds[shift] = pools, pools.kinds(EdgeSource.of(layer, 0))
+        return self._kinds[shift]
 
 
 _TABLES: WeakKeyDictionary[Layer, LayerTables] = WeakKeyDictionary()
 
 
 def tables_of(layer: Layer) -> LayerTables:
-    return _TABLES.get(layer) or _TABLES.setdefault(layer, LayerTables(layer))
+    if (tables := _TABLES.get(layer)) is None:
+        with _BUILDING:
+            tables = _TABLES.setdefault(layer, LayerTables(layer))
+            if isinstance(layer, PiecedLayer) and layer.library.grid:
+                # Its shift is known, and its shapes are at hand only now.
+                stencil_of(layer, (), tables.extent.shift)
+    return tables
 
 
 def stencil_of(layer: Layer, context: Context, shift: int) -> Stencil:
@@ -93,33 +128,32 @@ def stencil_of(layer: Layer, context: Context, shift: int) -> Stencil:
     for _, earlier in context:
         shelf = shelf.after.get(earlier) or shelf.after.setdefault(earlier, _Shelf())
     key = (shift, *(back for back, _ in context))
-    return shelf.stencils.get(key) or shelf.stencils.setdefault(key, _build(layer, context, shift))
+    if key not in shelf.stencils:
+        with _BUILDING:
+            shelf.stencils.setdefault(key, _build(layer, context, shift))
+    return shelf.stencils[key]
 
 
 def _build(layer: Layer, context: Context, shift: int) -> Stencil:
     tables = tables_of(layer)
-    nodes, steps, edges, probabilities = _arcs(layer, context, shift)
-    presumed_edges = np.flatnonzero(layer.probabilities > 0.5)
-    presumed_events = np.flatnonzero(np.bincount(nodes[probabilities > 0.5]) & 1)
-
-    zeros = np.zeros(tables.num_detectors, np.int64)
-    nodes = np.concatenate([nodes, np.arange(tables.num_detectors)])
-    weights = np.concatenate([edge_weights(probabilities), zeros + NEVER])
-    order = np.argsort(nodes << 32 | weights, kind="stable")
-    arcs = _records(
-        Arc,
-        step=np.concatenate([steps, zeros])[order],
-        weight=weights[order],
-        edge=np.concatenate([edges, zeros])[order],
-    )
-    given = np.maximum(layer.probabilities[layer.partners[:, 0]], _LEAST_PROBABILITY)
-    partners = _records(
-        Partner,
-        offset=layer.partners[:, 1],
-        detector=layer.partners[:, 2],
-        step=_steps(layer.partners[:, 2:], shift),
-        weight=edge_weights(np.minimum(layer.partner_probabilities / given, 0.5)),
-    )
+    readers = tables.readers
+    if isinstance(layer, PiecedLayer):
+        pools = _pools_of(layer.library, shift)
+        pieces = layer.library.pieces(layer.context)
+        parts = [_rows_of(piece, pools, readers.num_nodes) for piece in pieces]
+    else:
+        pools = tables.kinds(layer, shift)[0]
+        sources = [
+            (EdgeSource.of(source, back), tables_of(source).kinds(source, shift)[1])
+            for back, source in ((0, layer), *context)
+        ]
+        parts = [pools.rows(sources, readers.num_nodes)]
+    nothing = np.empty(0, np.int32)
+    arrays = zip(Rows(nothing, nothing, nothing, nothing), *parts, strict=True)
+    nodes, first_arcs, presumed_edges, presumed_nodes = map(np.concatenate, arrays)
+    first_arc = np.zeros(readers.num_nodes, np.int32)
+    first_arc[nodes] = first_arcs
+    presumed_events = odd_ones(presumed_nodes)
     stencil = Stencil(
         num_detectors=tables.num_detectors,
         reach_back=tables.extent.reach_back,
@@ -128,57 +162,32 @@ def _build(layer: Layer, context: Context, shift: int) -> Stencil:
         num_presumed_events=len(presumed_events),
     )
     stencil.attach(
-        measurements=tables.measurements,
-        detections=tables.detections,
-        first_arc=_group_starts(nodes, tables.num_detectors),
-        arcs=arcs,
-        first_effect=tables.first_effect,
-        effects=tables.effects,
-        first_partner=_group_starts(layer.partners[:, 0], len(layer.edges)),
-        partners=partners,
-        presumed_edges=presumed_edges.astype(np.int32),
-        presumed_events=presumed_events.astype(np.int32),
+        measurements=readers.measurements,
+        detections=readers.detections,
+        first_arc=first_arc,
+        arcs=pools.arcs.array,
+        edges=pools.tables,
+        presumed_edges=presumed_edges,
+        presumed_events=presumed_events,
     )
     return stencil
 
 
-def _steps(edges: NDArray[np.int32], shift: int) -> NDArray[np.int64]:
-    start, ahead, end = edges.astype(np.int64).T
-    return np.where(end == BOUNDARY, 0, (ahead << shift) + end - start)
+def _pools_of(library: PieceLibrary, shift: int) -> Pools:
+    if (Pools, shift) not in library.tables:
+        library.tables[Pools, shift] = Pools(shift)
+    return cast(Pools, library.tables[Pools, shift])
 
 
-def _arcs(layer: Layer, context: Context, shift: int) -> list[NDArray[Any]]:
-    """Each arc's detector, step, edge and probability: first those that leave, then the rest."""
-    parts = []
-    for back, source in ((None, layer), (0, layer), *context):
-        wanted = source.probabilities > 0
-        if back is not None:
-            wanted &= (source.edges[:, 1] == back) & (source.edges[:, 2] != BOUNDARY)
-        rows = np.flatnonzero(wanted)
-        edges = source.edges[rows]
-        nodes = edges[:, 0 if back is None else 2].astype(np.int64)
-        if _largest(nodes, least=-1) >= len(layer.detectors):
-            raise InputError("an edge ends at a detector that its layer does not have")
-        steps = _steps(edges, shift) * (1 if back is None else -1)
-        parts.append((nodes, steps, rows, source.probabilities[rows]))
-    return [np.concatenate(column) for column in zip(*parts, strict=True)]
+def _rows_of(piece: Piece, pools: Pools, num_nodes: int) -> Rows:
+    if pools not in piece.tables:
+        sources = [(source, pools.kinds(source)) for source in piece.sources()]
+        piece.tables[pools] = pools.rows(sources, num_nodes)
+    return cast(Rows, piece.tables[pools])
 
 
 def _largest(*arrays: NDArray[Any], least: int = 0) -> int:
     return max(int(array.max(initial=least)) for array in arrays)
-
-
-def _group_starts(groups: NDArray[Any], count: int) -> NDArray[np.int32]:
-    starts = np.zeros(count + 1, np.int32)
-    np.cumsum(np.bincount(groups, minlength=count), out=starts[1:])
-    return starts
-
-
-def _records(struct: type[Struct], **columns: NDArray[Any]) -> NDArray[np.void]:
-    records = np.empty(len(next(iter(columns.values()))), struct.dtype)
-    for name, column in columns.items():
-        records[name] = column
-    return records
 
 
 def _check(layer: Layer) -> None:

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from schedulers.fragments.arrays import ranges
 from schedulers.schedule.parities import Parities
 from surgery_runtime.decoding.graph.faults import Faults
-from surgery_runtime.decoding.graph.layer import BOUNDARY, Layer
+from surgery_runtime.decoding.graph.layer import BOUNDARY, Edges, Layer
 
 Effect = tuple[tuple[int, int], ...]
 """What an edge flips, as (layer offset, register) pairs."""
@@ -55,10 +56,9 @@ def split_into_layers(
 ) -> list[EdgeSet]:
     """The edges of each layer. `effects[t]` is `faults.observables` as seen from layer t."""
     starts = np.cumsum([0, *detector_counts])
-    layer_of = np.repeat(np.arange(len(detector_counts)), detector_counts)
-    layer = layer_of[faults.first]
+    layer = np.searchsorted(starts, faults.first, side="right") - 1
     inner = faults.second != BOUNDARY
-    far_layer = np.where(inner, layer_of[faults.second], layer)
+    far_layer = np.where(inner, np.searchsorted(starts, faults.second, side="right") - 1, layer)
     far = np.where(inner, faults.second - starts[far_layer], BOUNDARY)
     keys = (faults.first - starts[layer]) << _AHEAD_BITS | (far_layer - layer)
     keys = keys << _DETECTOR_BITS | (far + 1)
@@ -82,6 +82,10 @@ def split_into_layers(
 
 
 def build_layer(readout: Readout, edge_sets: Sequence[EdgeSet]) -> Layer:
+    return Layer(**readout._asdict(), **merge_edges(edge_sets)._asdict())
+
+
+def merge_edges(edge_sets: Sequence[EdgeSet]) -> Edges:
     """Merges parallel edges. Where their effects differ, the likeliest effect is the edge's.
 
     That is the choice which a minimum-weight matching makes. It is always the whole effect of one
@@ -90,38 +94,43 @@ def build_layer(readout: Readout, edge_sets: Sequence[EdgeSet]) -> Layer:
     known: dict[Effect, int] = {}
     renumbered = []
     for edges in edge_sets:
-        used, inverse = np.unique(edges.effect, return_inverse=True)
-        numbers = [known.setdefault(edges.effects[i], len(known)) for i in used.tolist()]
-        renumbered.append(np.array(numbers, np.int64)[inverse])
-    (keys, effect), log_biases = _add_up(
-        (np.concatenate([edges.keys for edges in edge_sets]), np.concatenate(renumbered)),
-        np.concatenate([edges.log_biases for edges in edge_sets]),
-    )
-    # Rounding keeps the order of additions from deciding a tie.
-    likeliest_first = np.lexsort((-_probability(log_biases).astype(np.float32), keys))
-    edge_keys, starts = np.unique(keys, return_index=True)
-    chosen = effect[likeliest_first[starts]]
-    flips = [
-        np.column_stack((rows, np.full((len(rows), 2), flip)))
-        for number, flipped in enumerate(known)
-        for rows in [np.flatnonzero(chosen == number)]
-        for flip in flipped
-    ]
-    effects = np.concatenate([np.empty((0, 3), np.int64), *flips])
+        numbers = np.zeros(len(edges.effects), np.int64)
+        used = np.flatnonzero(np.bincount(edges.effect)).tolist()
+        numbers[used] = [known.setdefault(edges.effects[i], len(known)) for i in used]
+        renumbered.append(numbers[edges.effect])
+    keys = np.concatenate([edges.keys for edges in edge_sets])
+    order = np.argsort(keys, kind="stable")
+    keys, effect = keys[order], np.concatenate(renumbered)[order]
+    log_biases = np.concatenate([edges.log_biases for edges in edge_sets])[order]
+    is_first = np.diff(keys, prepend=-1) != 0
+    starts, edge = np.flatnonzero(is_first), np.cumsum(is_first) - 1
+    edge_keys, chosen = keys[starts], effect[starts]
+    if len(disputed := edge[effect != chosen[edge]]):
+        rows = np.isin(edge, disputed, kind="table")
+        (rivals, options), totals = _add_up((edge[rows], effect[rows]), log_biases[rows])
+        # Rounding keeps the order of additions from deciding a tie.
+        likeliest_first = np.lexsort((-_probability(totals).astype(np.float32), rivals))
+        firsts = np.flatnonzero(np.diff(rivals, prepend=-1))
+        chosen[rivals[firsts]] = options[likeliest_first[firsts]]
 
-    (own, offset, other), joint = _add_up(
-        tuple(np.concatenate([edges.partners for edges in edge_sets]).T),
-        np.concatenate([edges.partner_log_biases for edges in edge_sets]),
-    )
-    partners = np.column_stack((np.searchsorted(edge_keys, own), offset, _rows(other)))
-    return Layer(
-        **readout._asdict(),
-        edges=_rows(edge_keys).astype(np.int32),
-        probabilities=_probability(np.add.reduceat(log_biases, starts)),
-        effects=effects[np.lexsort(effects.T[::-1])].astype(np.int32),
-        partners=partners.astype(np.int32),
-        partner_probabilities=_probability(joint),
-    )
+    sizes = np.array([len(flips) for flips in known], np.int64)
+    flips = np.array([flip for flips in known for flip in flips], np.int32).reshape(-1, 2)
+    flipping = np.flatnonzero(sizes[chosen])
+    counts = sizes[chosen[flipping]]
+    effects = np.empty((counts.sum(), 3), np.int32)
+    effects[:, 0] = np.repeat(flipping, counts)
+    effects[:, 1:] = flips[ranges((np.cumsum(sizes) - sizes)[chosen[flipping]], counts)]
+
+    partners, joint = np.empty((0, 5), np.int32), np.empty(0)
+    if any(len(edges.partners) for edges in edge_sets):
+        (own, offset, other), joint = _add_up(
+            tuple(np.concatenate([edges.partners for edges in edge_sets]).T),
+            np.concatenate([edges.partner_log_biases for edges in edge_sets]),
+        )
+        columns = (np.searchsorted(edge_keys, own), offset, _rows(other))
+        partners, joint = np.column_stack(columns).astype(np.int32), _probability(joint)
+    probabilities = _probability(np.add.reduceat(log_biases, starts))
+    return Edges(_rows(edge_keys), probabilities, effects, partners, joint)
 
 
 class LayerPool:
@@ -142,10 +151,12 @@ class LayerPool:
         return self._layers.setdefault(content, layer)
 
 
-def _rows(keys: NDArray[np.int64]) -> NDArray[np.int64]:
-    ahead = keys >> _DETECTOR_BITS & (MAX_LAYERS - 1)
-    far = (keys & (2**_DETECTOR_BITS - 1)) - 1
-    return np.column_stack((keys >> (_DETECTOR_BITS + _AHEAD_BITS), ahead, far))
+def _rows(keys: NDArray[np.int64]) -> NDArray[np.int32]:
+    rows = np.empty((len(keys), 3), np.int32)
+    rows[:, 0] = keys >> (_DETECTOR_BITS + _AHEAD_BITS)
+    rows[:, 1] = keys >> _DETECTOR_BITS & (MAX_LAYERS - 1)
+    rows[:, 2] = (keys & (2**_DETECTOR_BITS - 1)) - 1
+    return rows
 
 
 def _log_bias(probabilities: NDArray[np.float64]) -> LogBiases:
@@ -163,7 +174,7 @@ def _add_up(
     columns: tuple[NDArray[np.int64], ...], values: LogBiases
 ) -> tuple[list[NDArray[np.int64]], LogBiases]:
     """The distinct rows in sorted order, each with the sum of its values."""
-    order = np.lexsort(columns[::-1])
+    order = _sorting(columns)
     ordered = [column[order] for column in columns]
     is_new = np.zeros(len(order), bool)
     is_new[:1] = True
@@ -171,6 +182,20 @@ def _add_up(
         is_new[1:] |= column[1:] != column[:-1]
     starts = np.flatnonzero(is_new)
     return [column[starts] for column in ordered], np.add.reduceat(values[order], starts)
+
+
+def _sorting(columns: tuple[NDArray[np.int64], ...]) -> NDArray[np.int64]:
+    """As `lexsort`. Small columns are first packed together, since that takes a pass for each."""
+    keys: list[NDArray[np.int64]] = []
+    room = 0
+    for column in columns:
+        low = int(column.min(initial=0))
+        bits = (int(column.max(initial=0)) - low).bit_length()
+        if keys and bits <= room:
+            keys[-1], room = keys[-1] << bits | column - low, room - bits
+        else:
+            keys, room = [*keys, column - low], 63 - bits
+    return np.lexsort(keys[::-1])
 
 
 def _pairs_within_faults(fault: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:

@@ -1,57 +1,69 @@
-"""The layers of a schedule, built from the steps around each round and cached.
-
-The faults of one round reach the detectors of the next `reach` rounds, so their model depends on
-those steps alone, and a layer on the steps `reach` either side of it. Each flow is an observable
-of its own that ends where its round does. So it is known which faults flip it even when the result
-that it feeds is random, and before later rounds are chosen.
-
-Faults with the same detectors may differ in their flows: by the product that is being measured,
-or by flipping a frame one round sooner or later. That changes no result, so either may be chosen.
-"""
+"""The layers of a schedule, each assembled from the pieces of the steps around its round."""
 
 from __future__ import annotations
 
-from collections import OrderedDict, deque
-from collections.abc import Callable
-from typing import Generic, TypeVar
+from collections import deque
+from functools import cached_property, lru_cache, partial
+from typing import Any
 
 import numpy as np
 
-from hardware_models import BiasedNoise, Hardware
+from hardware_models import Hardware
 from schedulers.schedule.parities import Parities
 from schedulers.schedule.step import Run, Step
-from surgery_runtime.decoding.graph.edges import EdgeSet, Readout, build_layer, split_into_layers
+from surgery_runtime.decoding.graph.edges import Readout, build_layer
+from surgery_runtime.decoding.graph.groups import Context
 from surgery_runtime.decoding.graph.layer import Layer, LayerRun
-from surgery_runtime.decoding.graph.round_faults import faults_of_round
-from surgery_runtime.export.channels import channels_of
+from surgery_runtime.decoding.graph.nodes import NodeGrid
+from surgery_runtime.decoding.graph.pieces import PieceLibrary
 
-FALLBACK_NOISE = BiasedNoise(p=1e-6, eta=1)
-"""Stands in for no noise at all, which would leave a graph without edges."""
-_CACHED_EDGES = 4_000_000
-
-Context = tuple[Step | None, ...]
-"""Consecutive steps. None stands before the first and after the last."""
-
-Value = TypeVar("Value")
+_KEPT_LAYERS = 4096
 
 
-class _Cache(Generic[Value]):
-    """Forgets the entries used least recently once their sizes pass a budget."""
+class PiecedLayer(Layer):
+    """The layer of the step in the middle of a context.
 
-    def __init__(self, budget: int, size: Callable[[Value], int]) -> None:
-        self._entries: OrderedDict[Context, Value] = OrderedDict()
-        self._room = budget
-        self._size = size
+    The compiled engine reads its `library`'s pieces. The flat fields of a `Layer` are worked out
+    from the whole round, and only if someone asks for them.
+    """
 
-    def get(self, key: Context, make: Callable[[Context], Value]) -> Value:
-        if key in self._entries:
-            self._entries.move_to_end(key)
-            return self._entries[key]
-        value = self._entries[key] = make(key)
-        self._room -= self._size(value)
-        while self._room < 0 and len(self._entries) > 1:
-            self._room += self._size(self._entries.popitem(last=False)[1])
-        return value
+    context: Context
+    step: Step
+    library: PieceLibrary
+    _dense: PieceLibrary
+
+    def __init__(self, context: Context, library: PieceLibrary, dense: PieceLibrary) -> None:
+        vars(self).update(context=context, library=library, _dense=dense)
+        vars(self).update(step=context[library.reach])
+
+    def __repr__(self) -> str:
+        return f"<Layer of {self.step!r}>"
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "num_measurements":
+            return self.step.round.num_measurements
+        if name in Readout._fields:
+            return getattr(readout_of(self.step), name)
+        if name in Layer.__dataclass_fields__:
+            return getattr(self._flat, name)
+        raise AttributeError(name)
+
+    @cached_property
+    def _flat(self) -> Layer:
+        return build_layer(readout_of(self.step), self._dense.edge_sets(self.context)[0])
+
+
+@lru_cache(8)
+def readout_of(step: Step) -> Readout:
+    registers, parities, _ = step.flow_table
+    has_records = np.diff(parities.offsets) > 0
+    return Readout(
+        step.round.num_measurements,
+        step.detectors,
+        np.zeros(len(step.detectors), bool),
+        Parities(parities.offsets[np.append(True, has_records)], parities.records),
+        registers[has_records],
+    )
 
 
 class StepLayers:
@@ -59,58 +71,13 @@ class StepLayers:
 
     def __init__(self, hardware: Hardware, correlated: bool) -> None:
         self.reach = 1 if hardware.has_reset else 2
-        self._noises = [channels_of(hardware), channels_of(hardware.with_noise(FALLBACK_NOISE))]
-        self._correlated = correlated
-        self._layers = _Cache[Layer](
-            _CACHED_EDGES, lambda layer: 100 + len(layer.edges) + len(layer.partners)
-        )
-        self._models = _Cache[list[EdgeSet]](
-            _CACHED_EDGES // 4, lambda sets: sum(100 + len(s.keys) + len(s.partners) for s in sets)
-        )
+        self._library = lru_cache(4)(partial(PieceLibrary, hardware, self.reach, correlated))
+        self.layer = lru_cache(_KEPT_LAYERS)(partial(_layer, self._library))
+        """Takes a context of `reach` steps either side of the layer's own, and the node grid."""
 
-    def layer(self, context: Context) -> Layer:
-        """The layer of the step that has `reach` steps of `context` on either side."""
-        return self._layers.get(context, self._build)
 
-    def _build(self, context: Context) -> Layer:
-        reach = self.reach
-        edge_sets = [
-            self._models.get(context[t : t + reach + 1], self._analyse)[reach - t]
-            for t in range(reach + 1)
-            if context[t]
-        ]
-        step = context[reach]
-        assert step is not None
-        flows = [flow for flow in step.flows if flow.records]
-        readout = Readout(
-            step.round.num_measurements,
-            step.detectors,
-            np.zeros(len(step.detectors), bool),
-            Parities.from_rows([flow.records for flow in flows]),
-            np.array([flow.register for flow in flows], np.int32),
-        )
-        return build_layer(readout, edge_sets)
-
-    def _analyse(self, context: Context) -> list[EdgeSet]:
-        """The edges that faults in the first round give to the layer of each of the steps."""
-        window = [step for step in context if step]
-        for channels in self._noises:
-            faults = faults_of_round(window, self.reach, channels, self._correlated)
-            if len(faults.first):
-                break
-        targets = [(t, flow.register) for t, step in enumerate(window) for flow in step.flows]
-        flipped = []
-        for observables in faults.observables:
-            odd: set[tuple[int, int]] = set()
-            for k in observables:
-                odd ^= {targets[k]}
-            flipped.append(sorted(odd))
-        effects = [
-            [tuple((at - t, register) for at, register in flips) for flips in flipped]
-            for t in range(len(window))
-        ]
-        counts = [len(step.detectors) for step in window]
-        return split_into_layers(faults, counts, effects, self._correlated)
+def _layer(library: Any, context: Context, grid: NodeGrid | None) -> Layer:
+    return PiecedLayer(context, library(grid), library(None))
 
 
 class LayerSequence:
@@ -122,8 +89,11 @@ class LayerSequence:
         self._context: Context = (None,) * (2 * self._reach + 1)
         self._checkpoints = deque([False] * self._reach)
         self._ready: list[LayerRun] = []
+        self._grid: NodeGrid | None = None
 
     def add(self, run: Run) -> None:
+        if self._context[-1] is None:
+            self._grid = NodeGrid.of(run.step)
         settled_after = len(self._context)
         for _ in range(min(run.repeat, settled_after)):
             self._advance(run.step)
@@ -151,7 +121,7 @@ class LayerSequence:
         checkpoint = self._checkpoints.popleft()
         if self._context[self._reach] is None:
             return
-        layer, repeat = self._layers.layer(self._context), 1
+        layer, repeat = self._layers.layer(self._context, self._grid), 1
         if self._ready and self._ready[-1].layer is layer and not self._ready[-1].checkpoint:
             repeat += self._ready.pop().repeat
         self._ready.append(LayerRun(layer, repeat, checkpoint))

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from schedulers.schedule.parities import Parities
 
 BOUNDARY = -1
+LEAST_PROBABILITY = 1e-300
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,62 @@ class Layer:
     the same fault can cause, as the offset of its layer and its row of `edges` there."""
     partner_probabilities: NDArray[np.float64]
     """The probability of the faults that cause both edges."""
+
+
+class Edges(NamedTuple):
+    """The half of a layer that is a graph, with the same fields."""
+
+    edges: NDArray[np.int32]
+    probabilities: NDArray[np.float64]
+    effects: NDArray[np.int32]
+    partners: NDArray[np.int32]
+    partner_probabilities: NDArray[np.float64]
+
+
+class EdgeSource(NamedTuple):
+    """Edges among some consecutive layers, of which an engine takes those that touch one.
+
+    A node is `layer << bits | detector`. Edges may be parallel, within a source and across them.
+    """
+
+    first: NDArray[np.int64]
+    second: NDArray[np.int64]
+    """Not in an earlier layer than `first`; or `BOUNDARY`."""
+    probabilities: NDArray[np.float64]
+    labels: NDArray[np.int64]
+    """Edges with one label do the same."""
+    bits: int
+    effects: NDArray[np.int32]
+    """(m, 3), sorted by label: a label; a layer; and the register that it flips there."""
+    partners: NDArray[np.int32]
+    """(k, 5), sorted by label: as in `Layer`, with detectors counted from the edge's own first."""
+    partner_probabilities: NDArray[np.float64]
+    """Given the edge. A boundary partner has its one detector twice."""
+    layer: int = 0
+    """The one that is wanted."""
+    offset: int = 0
+    """To be added to every detector."""
+
+    @classmethod
+    def of(cls, edges: Edges | Layer, back: int) -> EdgeSource:
+        """A layer's edges, for the layer that lies `back` after it."""
+        near, ahead, far = edges.edges.astype(np.int64).T.copy()
+        partners = edges.partners.copy()
+        partners[:, 4] = np.where(partners[:, 4] == BOUNDARY, partners[:, 2], partners[:, 4])
+        partners[:, 3] *= edges.partners[:, 4] != BOUNDARY
+        partners[:, 2::2] -= edges.edges[partners[:, 0], :1]
+        given = np.maximum(edges.probabilities[partners[:, 0]], LEAST_PROBABILITY)
+        return cls(
+            near,
+            np.where(far == BOUNDARY, BOUNDARY, ahead << 32 | far),
+            np.ascontiguousarray(edges.probabilities, np.float64),
+            np.arange(len(near)),
+            32,
+            edges.effects,
+            partners,
+            edges.partner_probabilities / given,
+            back,
+        )
 
 
 class LayerRun(NamedTuple):

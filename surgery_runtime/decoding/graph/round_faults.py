@@ -1,140 +1,228 @@
 """The faults of one round of a schedule, and the detectors and flows that they flip.
 
-Stim can find the same, as the tests check, but it treats each channel on its own and hands the
-result over as text. A round has thousands of channels of only a few dozen kinds, so working on
-arrays is several times faster, which matters when every operation brings new rounds.
+Stim can find the same, as the tests check, but it hands the result over as text. A compiled pass
+over the round's own arrays is many times faster, which matters when every operation is new.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
+import stim
 from numpy.typing import NDArray
 
+from hardware_models.errors import InputError
+from schedulers.fragments.arrays import Integers
+from schedulers.fragments.fragment import AFTER
+from schedulers.schedule.noise import NoiseModel
 from schedulers.schedule.parities import Parities
-from schedulers.schedule.round import GATES, MEASUREMENTS, TWO_QUBIT_GATES
-from schedulers.schedule.step import PauliTerms, Step
-from surgery_runtime.decoding.graph.decomposition import decompose
+from schedulers.schedule.round import GATES, MEASUREMENTS, RESETS, Round
+from schedulers.schedule.step import Step
+from surgery_runtime.compiling import compiled_if_possible
+from surgery_runtime.decoding.graph.compiled import sensitivity
+from surgery_runtime.decoding.graph.compiled.sensitivity import Circuit, Found, Noise, Table, Wires
+from surgery_runtime.decoding.graph.decomposition import SplitTable
 from surgery_runtime.decoding.graph.faults import Faults
-from surgery_runtime.decoding.graph.sensitivity import (
-    ERROR_BITS,
-    FLIPPED_BY,
-    Entries,
-    Sensitivity,
-    gather,
-    merged,
-    pack,
-    unpack,
-)
-from surgery_runtime.export.channels import Channels, instruction
-from surgery_runtime.export.layers import GateLayer, layers_of
+from surgery_runtime.decoding.graph.hyperedges import NOT_GRAPHLIKE, Hyperedge, with_hyperedges
+
+_ERROR_BITS = (0, 1, 3, 2)
+"""Of I, X, Y and Z."""
+_FLIPPED_BY = np.array([0, 2, 3, 1])
+"""The errors that flip each Pauli operator."""
+_IS_MEASUREMENT = np.array([gate in MEASUREMENTS for gate in GATES])
+_RECENT = 1024
+_SPLITS = SplitTable()
+_undo_round = compiled_if_possible(sensitivity.undo_round, sensitivity.HELPERS)
 
 
-class _NoiseSites:
-    """Collects the places at which a channel acts, with their entries."""
+class NoisyRound(NamedTuple):
+    """A round, or a part of one, in the tables of a `Circuit`."""
 
-    def __init__(self) -> None:
-        self.entries: list[Entries] = [np.empty(0, np.int64)]
-        self.channel_of: list[NDArray[np.int64]] = [np.empty(0, np.int64)]
-        self.channels: dict[str, int] = {"": 0}
-        self._count = 0
+    qubits: Integers
+    gates: NDArray[np.int32]
+    waits: NDArray[np.int32]
+    layers: Table
+    channels: NDArray[np.float64]
 
-    def add(self, entries: Entries, channels: list[str], choice: NDArray[np.int64]) -> None:
-        """Place i of `entries` suffers `channels[choice[i]]`."""
-        numbers = [self.channels.setdefault(text, len(self.channels)) for text in channels]
-        if any(numbers):
-            places, symptoms, bits = unpack(entries)
-            self.entries.append(pack(places + self._count, symptoms, bits))
-            self.channel_of.append(np.array(numbers)[choice])
-            self._count += len(choice)
+    @classmethod
+    def of(cls, round_: Round, model: NoiseModel) -> NoisyRound:
+        noise, codes, layering = model.of_round(round_), round_.gates, round_.layering
+        numbers: dict[tuple[float, ...], int] = {(0.0, 0.0, 0.0): 0}
+
+        def number(probabilities: tuple[float, ...]) -> int:
+            return numbers.setdefault(probabilities, len(numbers)) if any(probabilities) else 0
+
+        of_kind = np.zeros((len(noise.kinds), 5), np.int32)
+        of_kind[:, 3] = [number(kind.after.probabilities) for kind in noise.kinds]
+        of_kind[:, 4] = [number((kind.flip, 0.0, 0.0)) for kind in noise.kinds]
+        gates = of_kind.take(noise.kind_of_row, axis=0)
+        gates[:, 0], (gates[:, 1], gates[:, 2]) = codes, round_.qubits.T
+        gates[np.flatnonzero(_IS_MEASUREMENT.take(codes)), 2] = round_.records() - 1
+
+        waiting = [wait for wait in noise.waits if wait.channel.total]
+        sizes = [len(wait.qubits) for wait in waiting]
+        waits = np.empty((sum(sizes), 2), np.int32)
+        if waiting:
+            waits[:, 0] = np.concatenate([wait.qubits for wait in waiting])
+            waits[:, 1] = np.repeat([number(wait.channel.probabilities) for wait in waiting], sizes)
+        numbered = np.arange(len(layering.gates) + 1, dtype=np.int16)
+        first_waits = np.searchsorted([wait.layer for wait in waiting], numbered)
+        layers = (np.searchsorted(layering.of_row, numbered), np.cumsum([0, *sizes])[first_waits])
+        channels = np.array([_by_error(each) for each in numbers])
+        return cls(round_.active_qubits, gates, waits, np.column_stack(layers), channels)
 
 
-def faults_of_round(
-    window: Sequence[Step], flow_rounds: int, channels: Channels, correlated: bool
-) -> Faults:
+class Watched(NamedTuple):
+    """A step, of which only some gates and flows may matter."""
+
+    step: Step
+    gates: NoisyRound
+    detectors: Integers
+    """A number for each of the step's."""
+    flows: Integers
+    """Positions among the step's."""
+
+
+def faults_of_round(window: Sequence[Watched], correlated: bool) -> Faults:
     """The faults of the window's first round, as the detectors of the whole window see them.
 
-    The observables are the flows of its first `flow_rounds` steps, in order. Unless `correlated`,
-    each part is given as a fault of its own.
+    The observables are the window's flows, in order. Unless `correlated`, each part is given as a
+    fault of its own.
     """
-    ends = np.cumsum([step.round.num_measurements for step in window]).tolist()
-    flows = [step.flows if t < flow_rounds else () for t, step in enumerate(window)]
-    groups = [step.detectors for step in window]
-    groups += [Parities.from_rows([flow.records for flow in own]) for own in flows]
-    firsts = np.cumsum([0, *map(len, groups)]).tolist()
-    results = merged(*map(_record_entries, groups, firsts, ends * 2))
+    circuits, num_wires = _circuits(window)
+    words = sum(len(each.flows) for each in window) // sensitivity.FLOWS_A_WORD + 1
+    num_nodes = 1 + max(int(each.detectors.max(initial=0)) for each in window)
+    channels = window[0].gates.channels
+    room = 256 + len(circuits[-1].gates) * (32 if correlated else 2)
+    while True:
+        wires = Wires(
+            np.zeros((num_wires + 1, sensitivity.MOST_DETECTORS + 1), np.int32),
+            np.zeros((num_wires + 1, 2, words), np.int64),
+            np.zeros(2 * sensitivity.MOST_DETECTORS, np.int64),
+            np.zeros((5, words), np.int64),
+        )
+        found = _room_for(room, num_nodes, words)
+        for circuit in circuits:
+            _undo_round(wires, circuit, Noise(channels, *_SPLITS.arrays, correlated), found)
+        status, unknown = found.counts[[sensitivity.STATUS, sensitivity.NUM_UNKNOWN]]
+        if status == sensitivity.NOT_DETERMINISTIC:
+            raise InputError("the schedule is damaged: a detector or a flow is not deterministic")
+        if status == sensitivity.TOO_MANY_DETECTORS:
+            raise InputError(NOT_GRAPHLIKE)
+        if status == sensitivity.OUT_OF_ROOM:
+            room *= 4
+        elif unknown:
+            _SPLITS.learn(found.unknown[:unknown].tolist())
+        else:
+            return _as_faults(found)
 
-    state, sites = Sensitivity(), _NoiseSites()
-    for t in reversed(range(len(window))):
-        first_flow, record = firsts[len(window) + t], ends[t]
-        state.toggle(_pauli_entries([flow.after for flow in flows[t]], first_flow))
-        for layer in reversed(list(layers_of(window[t].round))):
-            qubits = layer.qubits[:, : 1 + layer.holds(TWO_QUBIT_GATES)]
-            measured = len(qubits) if layer.holds(MEASUREMENTS) else 0
-            record -= measured
-            after, own = state.at(qubits), gather(results, record + np.arange(measured))
-            if t == 0:
-                _add_noise(sites, state, layer, after, own, channels)
-            state.undo(layer.gates, qubits, after, own)
-        state.toggle(_pauli_entries([flow.before for flow in flows[t]], first_flow))
-    return decompose(
-        np.concatenate(sites.entries),
-        np.concatenate(sites.channel_of),
-        np.array([_error_probabilities(text) for text in sites.channels]),
-        firsts[len(window)],
-        correlated,
+
+def _room_for(room: int, num_nodes: int, words: int) -> Found:
+    few = 16 + room // 16
+    found = Found(
+        np.zeros(6, np.int64),
+        np.empty((room, 5), np.int64),
+        np.empty(room),
+        np.zeros(num_nodes, np.int64),
+        np.zeros((few, words), np.int64),
+        np.empty((few, 2 + sensitivity.MOST_DETECTORS), np.int64),
+        np.empty(few),
+        np.empty(room, np.int64),
+        np.zeros((_RECENT, 4), np.int64),
+        np.empty((_RECENT, 16)),
     )
+    found.counts[sensitivity.NUM_EFFECTS] = 1
+    return found
 
 
-def _add_noise(
-    sites: _NoiseSites,
-    state: Sensitivity,
-    layer: GateLayer,
-    after: Entries,
-    results: Entries,
-    channels: Channels,
-) -> None:
-    strengths, strength = np.unique(channels.strengths(layer), return_inverse=True)
-    codes, kind = np.unique(strength * len(GATES) + layer.gates, return_inverse=True)
-    kinds = [(GATES[c % len(GATES)], float(strengths[c // len(GATES)])) for c in codes.tolist()]
-    sites.add(after, [channels.after(*each) for each in kinds], kind)
-    if layer.holds(MEASUREMENTS):
-        sites.add(results, [instruction("X_ERROR", channels.flip(*each)) for each in kinds], kind)
-    if idle := list(channels.idle(layer)):
-        waiting = np.array([qubit for _, qubits in idle for qubit in qubits], np.int64)
-        choice = np.repeat(np.arange(len(idle)), [len(qubits) for _, qubits in idle])
-        sites.add(state.at(waiting[:, None]), [text for text, _ in idle], choice)
+def _as_faults(found: Found) -> Faults:
+    num_parts, num_effects, num_hyperedges = found.counts[:3].tolist()
+    observables = []
+    for words in found.effects[:num_effects].tolist():
+        flows, own = sum(w << sensitivity.FLOWS_A_WORD * k for k, w in enumerate(words)), []
+        while flows:
+            own.append((flows & -flows).bit_length() - 1)
+            flows &= flows - 1
+        observables.append(tuple(own))
+    fault, first, second, effect = found.parts[:num_parts, :4].T.copy()
+    faults = Faults(fault, found.probabilities[:num_parts], first, second, effect, observables)
+    rows = zip(
+        found.hyperedges[:num_hyperedges].tolist(), found.hyperedge_probabilities, strict=False
+    )
+    hyperedges = [Hyperedge(p, tuple(own[:size]), observables[k]) for (k, size, *own), p in rows]
+    return with_hyperedges(faults, hyperedges) if hyperedges else faults
 
 
-def _record_entries(parities: Parities, first: int, end: int) -> Entries:
-    """Entries whose places are the window's records. An X error there is a misreading."""
-    symptoms = first + np.repeat(np.arange(len(parities)), np.diff(parities.offsets))
-    records = parities.records + end
-    return pack(records, symptoms, ERROR_BITS["X"])[records >= 0]
+def _circuits(window: Sequence[Watched]) -> tuple[list[Circuit], int]:
+    """The rounds from the last to the first, and the number of wires."""
+    tables = [each.step.flow_table for each in window]
+    # The records come first. The spare last entry gives a missing qubit the empty wire.
+    ends = np.cumsum([each.step.round.num_measurements for each in window]).tolist()
+    qubits = np.concatenate([each.gates.qubits for each in window], dtype=np.intp)
+    highest = max(int(each.max(initial=0)) for each in (qubits, *(t.terms[3] for t in tables)))
+    wire_of = np.full(highest + 2, sensitivity.NO_WIRE)
+    wire_of[qubits] = 0
+    used = np.flatnonzero(wire_of == 0)
+    wire_of[used] = ends[-1] + np.arange(len(used))
 
-
-def _pauli_entries(products: Sequence[PauliTerms], first: int) -> Entries:
-    rows = [
-        (qubit, symptom, FLIPPED_BY[pauli])
-        for symptom, terms in enumerate(products, first)
-        for qubit, pauli in terms
+    # Entry t is what changes as round t ends.
+    toggles: list[list[Table]] = [[np.empty((3, 0), np.int64)] for _ in window]
+    num_flows = 0
+    for t, (each, table, end) in enumerate(zip(window, tables, ends, strict=True)):
+        toggles[-1].append(_on_records(each.step.detectors, each.detectors, end))
+        if len(each.flows):
+            symptoms = np.zeros(len(table.registers), np.int64)
+            symptoms[each.flows] = ~(num_flows + np.arange(len(each.flows)))
+            num_flows += len(each.flows)
+            results = _on_records(table.records, symptoms, end)
+            toggles[-1].append(results.compress(results[2], axis=1))
+            flow, role, pauli, qubit = table.terms
+            terms = np.array((wire_of.take(qubit), _FLIPPED_BY.take(pauli), symptoms.take(flow)))
+            toggles[t].append(terms.compress((terms[2] != 0) & (role == AFTER), axis=1))
+            if t:
+                toggles[t - 1].append(terms.compress((terms[2] != 0) & (role != AFTER), axis=1))
+    circuits = [
+        Circuit(np.hstack(own), *each.gates[1:4], wire_of, end, t == 0, _backward_table())
+        for t, (each, own, end) in enumerate(zip(window, toggles, ends, strict=True))
     ]
-    return pack(*np.array(rows, np.int64).reshape(-1, 3).T)
+    return circuits[::-1], ends[-1] + len(used)
+
+
+def _on_records(parities: Parities, symptoms: Integers, end: int) -> Table:
+    if parities.records.max(initial=-1) >= 0:
+        raise InputError("the schedule is damaged: a record is not negative")
+    toggles = np.ones((3, len(parities.records)), np.int64)
+    toggles[0], toggles[2] = parities.records + end, np.repeat(symptoms, np.diff(parities.offsets))
+    return toggles
 
 
 @lru_cache(maxsize=2**16)
-def _error_probabilities(channel: str) -> NDArray[np.float64]:
-    """The chance of each of the 16 Pauli errors in a channel given as a Stim instruction."""
-    probabilities = np.zeros(16)
-    if channel:
-        name, _, arguments = channel.rstrip(")").partition("(")
-        one = [ERROR_BITS[pauli] for pauli in "IXYZ"]
-        if name.endswith("_ERROR"):
-            errors = [ERROR_BITS[name[0]]]
+def _by_error(probabilities: tuple[float, ...]) -> NDArray[np.float64]:
+    """A `PauliChannel`'s probabilities, as the chance of each of the 16 errors."""
+    pairs = [a | b << 2 for a in _ERROR_BITS for b in _ERROR_BITS]
+    chances = np.zeros(16)
+    chances[list(_ERROR_BITS if len(probabilities) == 3 else pairs)[1:]] = probabilities
+    return chances
+
+
+@cache
+def _backward_table() -> Table:
+    """`Circuit.before`. A measurement's second wire is its record."""
+    after = np.arange(16)
+    table = np.zeros((len(GATES), 16), np.int64)
+    for code, gate in enumerate(GATES):
+        if gate in RESETS + MEASUREMENTS:
+            flips_it = _FLIPPED_BY[1 if "X" in gate else 3]
+            if gate in MEASUREMENTS:
+                table[code] = after & 3 ^ flips_it * (after >> 2 & 1)
+            table[code, after & 3 & ~flips_it != 0] = sensitivity.RANDOM
         else:
-            errors = (one if name.endswith("1") else [a | b << 2 for a in one for b in one])[1:]
-        values = [float(argument) for argument in arguments.split(",")]
-        probabilities[errors] = values[0] / len(errors) if len(values) == 1 else values
-    return probabilities
+            tableau = stim.Tableau.from_named_gate(gate)
+            for i in range(2 * len(tableau)):
+                image = (tableau.z_output if i % 2 else tableau.x_output)(i // 2)
+                error = sum(_ERROR_BITS[pauli] << 2 * q for q, pauli in enumerate(image))
+                table[code] |= (np.bitwise_count(after & error) & 1) << i
+    return table

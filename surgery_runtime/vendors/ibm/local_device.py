@@ -14,7 +14,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, QuantumError, ReadoutError, pauli_error
 
 from hardware_models import Hardware
-from surgery_runtime.export.channels import twirled_decay
+from hardware_models.channels import twirled_decay
 from surgery_runtime.vendors.ibm.target_check import indexed
 
 _STIM_NAMES = {"measure": "M", "reset": "R"}

@@ -12,7 +12,6 @@ from __future__ import annotations
 import ctypes
 import inspect
 import operator
-import os
 from collections.abc import Callable
 from typing import (
     TYPE_CHECKING,
@@ -34,13 +33,12 @@ from numba.core import cgutils, imputils
 from numba.core.typing import templates
 from numpy.typing import NDArray
 
+from surgery_runtime.compiling.cache import CHECKED as CHECKED
+from surgery_runtime.compiling.cache import OPTIONS
+
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
 
-CHECKED = __debug__ and os.environ.get("SURGERY_CHECKED_KERNEL", "") not in ("", "0")
-"""Whether the kernel checks bounds and the matcher's invariants, at many times the cost."""
-OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-"""For Numba: no reference counts, no check for division by zero, and no wrapper for C callers."""
 TYPE_OFFSET = object.__basicsize__ - ctypes.sizeof(ctypes.c_void_p)
 """Where a Python object keeps the address of its class: at the end of the header that all share."""
 
@@ -294,7 +292,7 @@ extending.type_callable(operator.setitem)(_type_assignment)
 imputils.lower_builtin(operator.setitem, _PointerType, types.Integer, types.Integer)(_store_element)
 
 
-@extending.unbox(_PointerType)
+@extending.unbox(_PointerType)  # type: ignore[untyped-decorator]
 def _point_into_object(kind: _PointerType, argument: Any, scope: Any) -> Any:
     address = scope.builder.bitcast(argument, _BYTE.as_pointer())
     address = _advance(scope.builder, address, TYPE_OFFSET)

@@ -41,7 +41,7 @@ class Arc(Struct):
     weight: int32
     """The edge's log-likelihood ratio. Even, so that two regions can always meet half way."""
     edge: int32
-    """The edge's row in `Layer.edges`, in the layer of its earlier end."""
+    """The edge's position in `EdgeTables.kinds`, for the layer of its earlier end."""
 
 
 @layout
@@ -93,12 +93,38 @@ class Partner(Struct):
 
     offset: int32
     """The layer of its earlier end, counted from the matched edge's."""
-    detector: int32
-    """Its earlier end, within that layer."""
+    across: int32
+    """Its earlier end within that layer, less the matched edge's within its own."""
     step: int32
     """From there to its other end, as in `Arc`."""
     weight: int32
     """Its weight, given that the matched edge happened."""
+
+
+@layout
+class EdgeKind(Struct):
+    """What an edge does. Edges that do the same share one."""
+
+    first_effect: int32
+    """Where its `EdgeTables.effects` start."""
+    stop_effect: int32
+    """One past the last of them."""
+    first_partner: int32
+    """Where its `EdgeTables.partners` start."""
+    stop_partner: int32
+    """One past the last of them."""
+
+
+@layout
+class EdgeTables(Struct):
+    """These grow as layers are added, so stencils reach them through this one struct."""
+
+    kinds: EdgeKind
+    """The first does nothing."""
+    effects: Effect
+    """What edges flip."""
+    partners: Partner
+    """Unused unless matching is correlated."""
 
 
 @layout
@@ -113,14 +139,8 @@ class Stencil(Struct):
     """By detector: where its list starts in `arcs`."""
     arcs: Arc
     """The detectors' lists. Each ends with an arc of weight `NEVER`."""
-    first_effect: Pointer[int32]
-    """Edge `e` has the `effects` from `first_effect[e]` up to `first_effect[e + 1]`."""
-    effects: Effect
-    """What the layer's edges flip."""
-    first_partner: Pointer[int32]
-    """Edge `e` has the `partners` from `first_partner[e]` up to `first_partner[e + 1]`."""
-    partners: Partner
-    """Empty unless matching is correlated."""
+    edges: One[EdgeTables]
+    """What the layer's edges do. Layers may share these tables, and their `arcs`."""
     num_detectors: int
     """How many detectors the layer has, and so the most that can fire."""
     reach_back: int

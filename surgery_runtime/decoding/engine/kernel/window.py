@@ -45,9 +45,9 @@ def emit_row(s: Stream) -> None:
 @inlined
 def _apply_effects(s: Stream, slot: int, edge: int) -> None:
     """Records a committed edge's flips, each in its layer's checkpoint or the oldest open one."""
-    stencil, progress = s.slots[slot].stencil, s.progress
-    for index in range(stencil.first_effect[edge], stencil.first_effect[edge + 1]):
-        effect = stencil.effects[index]
+    tables, progress = s.slots[slot].stencil.edges, s.progress
+    for index in range(tables.kinds[edge].first_effect, tables.kinds[edge].stop_effect):
+        effect = tables.effects[index]
         target = slot + effect.offset
         row = progress.rows_closed if target >= progress.num_slots else progress.rows_emitted
         if -s.reach_back <= target < progress.num_slots:
@@ -70,16 +70,16 @@ def _discount_partners(s: Stream, cut_node: int) -> None:
     for position in range(m.num_steps):
         step = m.steps[position]
         slot = step.start >> m.shift
-        stencil = s.slots[slot].stencil
-        first, stop = stencil.first_partner[step.edge], stencil.first_partner[step.edge + 1]
+        tables = s.slots[slot].stencil.edges
+        first, stop = tables.kinds[step.edge].first_partner, tables.kinds[step.edge].stop_partner
         if s.progress.num_events + stop - first + 1 >= m.room:
             m.overflowed = 1
             return
         if step.start < cut_node <= step.end < m.num_nodes:
             add_event(s, step.end, FIRST_PASS, 0, 0)
         for index in range(first, stop):
-            partner = stencil.partners[index]
-            node = ((slot + partner.offset) << m.shift) + partner.detector
+            partner = tables.partners[index]
+            node = step.start + (partner.offset << m.shift) + partner.across
             discount_edge(m, node, partner.step, partner.weight)
             if step.start < cut_node <= node:
                 add_event(s, node, DISCOUNT, partner.step, partner.weight)

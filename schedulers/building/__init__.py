@@ -1,0 +1,1 @@
+"""From operations on patches to a sequence of rounds and register updates."""

@@ -1,0 +1,1 @@
+"""Small circuits with their flows, in coordinates of their own; and the passes link and time."""

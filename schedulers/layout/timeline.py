@@ -1,0 +1,240 @@
+"""Packs operations on patches in time: each starts as soon as its patches and a bus are free.
+
+Time counts rounds. Nothing here knows of gates, so long programs can be counted quickly.
+"""
+
+from __future__ import annotations
+
+from bisect import bisect_left, insort
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from operator import attrgetter
+from typing import Protocol
+
+from schedulers.layout.geometry import Rect
+from schedulers.layout.routing import Bus, Terms
+
+_KEPT_GAPS = 32
+"""How many of a patch's commuting merges a later one may move in front of."""
+_MOST_DETOURS, _MOST_OBSTRUCTIONS = 8, 64
+"""A merge that is held up this often stops looking for detours, and then for distant gaps."""
+_START = attrgetter("start")
+
+
+class Buses(Protocol):
+    def bus(self, terms: Terms) -> Bus:
+        """The shortest bus for a product."""
+
+    def detour(self, terms: Terms, taken: Sequence[Rect]) -> Bus | None:
+        """One that keeps clear of other buses, if there is any."""
+
+
+@dataclass(slots=True)
+class Life:
+    """The rounds from `start` up to `stop` in which a patch's checks run."""
+
+    patch: int
+    start: int
+    prepared: str | None
+    """None if something else brings it into being: a merge, or the rounds that make |Y>."""
+    stop: int | None = None
+    read_out: str | None = None
+    is_used: bool = False
+
+
+@dataclass(slots=True)
+class Booking:
+    """A merge in the rounds from `start` up to `stop`. Its patches then take one to split."""
+
+    start: int
+    stop: int
+    terms: Terms
+    fresh: int | None
+    detour: Bus | None = None
+    """None for the shortest bus."""
+
+
+@dataclass(slots=True)
+class _Track:
+    life: Life | None = None
+    """None while the patch sleeps, as a bit in its frame."""
+    basis: str = "Z"
+    """The basis in which it will wake."""
+    held_from: int | None = None
+    """The first round of memory that it must have had, if it is ever needed again."""
+    free: int = 0
+    """Its operations are all over by this round."""
+    pauli: str = ""
+    """Its term in its latest merges. Those commute, so they may run in any order."""
+    ready: int = 0
+    """The earliest that one more such merge may start."""
+    taken: list[tuple[int, int]] = field(default_factory=list)
+
+
+class Timeline:
+    """With `serial`, each operation waits for all that came before it."""
+
+    def __init__(self, num_patches: int, buses: Buses, serial: bool) -> None:
+        self.end = 0
+        """The number of rounds so far."""
+        self.sealed = 0
+        """Earlier rounds have been handed over, and can no longer change."""
+        self._barrier = 0
+        self._buses, self._serial = buses, serial
+        self._tracks = [_Track() for _ in range(num_patches)]
+        self._lives: dict[int, Life] = {}
+        self._bookings: list[Booking] = []
+        self._longest = 0
+
+    def seal(self, is_final: bool) -> tuple[list[Life], list[Booking]]:
+        """Hands over all that touches the rounds since the last call."""
+        if not is_final:
+            for patch, track in enumerate(self._tracks):
+                if track.held_from is not None:
+                    self._wake(patch)
+        lives, bookings = list(self._lives.values()), self._bookings
+        self._lives = {id(life): life for life in lives if life.stop is None}
+        self._bookings = []
+        self.sealed = self._barrier = self.end
+        return lives, bookings
+
+    def start_after(self, patch: int, rounds: int) -> None:
+        """Leaves the first rounds to something else, from which the patch emerges."""
+        self.end = self.sealed = self._barrier = rounds
+        self.deliver(patch)
+
+    def prepare(self, patch: int, basis: str) -> int:
+        """Discards a patch, and gives the round in which it starts again."""
+        return self._begin(patch, self._discard(patch), basis).start
+
+    def deliver(self, patch: int) -> None:
+        """Discards a patch, for a state that something else has made ready."""
+        self._begin(patch, self._discard(patch), None).is_used = True
+
+    def wait(self) -> None:
+        """No later operation starts before those so far are over."""
+        self._barrier = self.end
+
+    def idle(self, rounds: int, holding: Iterable[int]) -> None:
+        """A barrier, then rounds of memory; also for the sleeping patches in `holding`, if they are
+        needed again."""
+        self.wait()
+        if all(track.life is None for track in self._tracks):
+            holding = list(holding) or range(len(self._tracks))
+            for patch in holding:
+                self._wake(patch)
+        for track in map(self._tracks.__getitem__, holding):
+            if track.life is None and track.held_from is None:
+                track.held_from = self.end
+        self._barrier = self.end = self.end + rounds
+
+    def read_out(self, patch: int, basis: str) -> int:
+        """Joins the patch's latest round if it can. Gives the time at which the bits are in."""
+        self._pause_if_serial()
+        track = self._tracks[patch]
+        life = self._wake(patch)
+        stop = max(track.free, self._barrier, self.sealed + 1)
+        stop += stop == life.start + 1 and life.prepared not in (None, basis)
+        life.stop, life.read_out, life.is_used = stop, basis, True
+        track.life, track.basis, track.free = None, basis, stop
+        self.end = max(self.end, stop)
+        return stop
+
+    def merge(self, terms: Terms, rounds: int, fresh: int | None) -> Booking:
+        """The patch `fresh` is discarded, and starts again in the merge's first round."""
+        self._pause_if_serial()
+        start, tracks = self._barrier, self._tracks
+        for patch, pauli in terms:
+            track = tracks[patch]
+            if patch == fresh:
+                track.free, track.pauli = self._discard(patch), ""
+            else:
+                (track.life or self._wake(patch)).is_used = True
+            if track.pauli != pauli:
+                track.pauli, track.ready, track.taken = pauli, track.free, []
+            start = max(start, track.ready)
+        start, detour = self._find_room(terms, start, rounds)
+        booking = Booking(start, start + rounds, terms, fresh, detour)
+        insort(self._bookings, booking, key=_START)
+        self._longest, free = max(self._longest, rounds), booking.stop + 1
+        if fresh is not None:
+            self._begin(fresh, start, None).is_used = True
+            tracks[fresh].pauli, tracks[fresh].ready = "X", start
+        for patch, _ in terms:
+            track = tracks[patch]
+            track.free = max(track.free, free)
+            if start <= track.ready + 1:
+                track.ready = free
+            else:
+                insort(track.taken, (start, free))
+                if len(track.taken) > _KEPT_GAPS:
+                    track.ready = max(track.ready, track.taken.pop(0)[1])
+        self.end = max(self.end, free)
+        return booking
+
+    def settled_at(self, patch: int) -> int:
+        """A time at which all the patch's operations so far are over."""
+        return max(self.sealed, min(self._tracks[patch].free, self.end))
+
+    def earliest(self, patch: int) -> int:
+        """No later operation on the patch starts before this round."""
+        return self._tracks[patch].ready
+
+    def _find_room(self, terms: Terms, start: int, rounds: int) -> tuple[int, Bus | None]:
+        taken = sorted(span for patch, _ in terms for span in self._tracks[patch].taken)
+        obstructions = 0
+        while True:
+            for begins, ends in taken:
+                if begins <= start + rounds and start < ends:
+                    start = ends
+            first = bisect_left(self._bookings, start - self._longest, key=_START)
+            last = bisect_left(self._bookings, start + rounds, key=_START)
+            beside = [each for each in self._bookings[first:last] if each.stop > start]
+            if not beside:
+                return start, None
+            buses = [each.detour or self._buses.bus(each.terms) for each in beside]
+            if not any(map(self._buses.bus(terms).meets, buses)):
+                return start, None
+            if obstructions < _MOST_DETOURS:
+                rects = [rect for bus in buses for rect in bus.rects]
+                if detour := self._buses.detour(terms, rects):
+                    return start, detour
+            obstructions += 1
+            start = min(each.stop for each in beside)
+            if obstructions == _MOST_OBSTRUCTIONS:
+                start = max(start, self._bookings[-_MOST_OBSTRUCTIONS:][0].start)
+
+    def _pause_if_serial(self) -> None:
+        if self._serial:
+            self.wait()
+
+    def _discard(self, patch: int) -> int:
+        """Ends the patch's life without a readout. Gives the first round after it."""
+        self._pause_if_serial()
+        track = self._tracks[patch]
+        life, track.life, track.held_from = track.life, None, None
+        if life and not life.is_used and life.start >= self._barrier:
+            del self._lives[id(life)]
+            return life.start
+        free = max(track.free, self._barrier)
+        if life:
+            life.stop = free
+        return free
+
+    def _wake(self, patch: int) -> Life:
+        track = self._tracks[patch]
+        if track.life:
+            return track.life
+        start = max(track.free, self._barrier) if track.held_from is None else track.held_from
+        life = self._begin(patch, start, track.basis)
+        life.is_used = True
+        return life
+
+    def _begin(self, patch: int, start: int, prepared: str | None) -> Life:
+        life = Life(patch, start, prepared)
+        free = start + (prepared is not None)
+        track = self._tracks[patch]
+        track.life, track.held_from, track.pauli = life, None, ""
+        track.free = track.ready = free
+        self._lives[id(life)] = life
+        return life

@@ -1,0 +1,1 @@
+"""Chooses a layout for a program, and a place for it on a chip."""

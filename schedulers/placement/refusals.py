@@ -1,0 +1,26 @@
+"""What a user is told when a layout does not fit a chip."""
+
+from __future__ import annotations
+
+from hardware_models import Hardware
+from schedulers.placement.embedding import Link
+from schedulers.schedule.chip import ChipView
+
+
+def too_small(hardware: Hardware, width: int, height: int) -> str:
+    grid = hardware.grid
+    fits = width <= grid.width and height <= grid.height
+    has = "has no such area free of dead or missing elements" if fits else f"has {grid}"
+    return (
+        f"the program does not fit: it needs {width}x{height} data qubits "
+        f"(grid:{width}x{height}), and {hardware.name} {has}"
+    )
+
+
+def lacking_resonators(chip: ChipView, wanted: set[Link]) -> str:
+    missing = sorted((chip.site(a), chip.site(b)) for a, b in wanted if not chip.link(a, b))
+    return (
+        f"{chip.hardware.name} lacks the resonators for a seam. Choose --elongated flag or ghz, "
+        "or add these to its resonators, as [ancilla, data qubit]: "
+        + ", ".join(f"[{list(a)}, {list(b)}]" for a, b in missing)
+    )

@@ -1,0 +1,131 @@
+"""Chooses among a program's drafts, and among their places on the chip."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+from hardware_models import Hardware, InputError, default_chip
+from schedulers.layout.geometry import Rect, hull
+from schedulers.layout.routing import is_mixed
+from schedulers.options import ScheduleOptions
+from schedulers.placement.drafts import Demand, Draft, around, drafts
+from schedulers.placement.embedding import embeddings
+from schedulers.placement.placement import Placement, mode_without_resonators
+from schedulers.placement.refusals import lacking_resonators, too_small
+from schedulers.schedule.chip import ChipView, Isometry
+
+ExpectedFaults = Callable[[Placement, Demand], float]
+"""For the whole program."""
+
+_RANKED_LINKS = 20_000
+"""Places are ranked by whole circuits until that has taken this many links, over all merges."""
+
+
+def place(
+    demands: Iterable[Demand],
+    hardware: Hardware | None,
+    options: ScheduleOptions,
+    expected_faults: ExpectedFaults,
+) -> tuple[Placement, Demand]:
+    """The first demand has seams anywhere. Any further one makes do with fewer resonators.
+
+    Without `hardware`, the chip is the smallest flawless grid that fits.
+    """
+    demands = iter(demands)
+    direct = next(demands)
+    options.require_within_limit(direct.num_patches)
+    has_seams = bool(direct.reserved) or any(map(is_mixed, direct.products))
+    fallback = mode_without_resonators(hardware)
+    plain = replace(options, elongated=options.elongated or fallback) if has_seams else options
+    if hardware is None:
+        return _on_default_chip(_first_draft(direct, plain)), direct
+
+    wants_resonators = has_seams and options.elongated in (None, "resonator")
+    if wants_resonators:
+        plain, wired = replace(options, elongated=fallback), replace(options, elongated="resonator")
+        for demand in (direct, *demands) if hardware.resonators else ():
+            if placement := _whole(demand, hardware, wired, expected_faults) or (
+                not demand.reserved and _scattered(demand, hardware, wired)
+            ):
+                return placement, demand
+    placement = _whole(direct, hardware, plain, expected_faults)
+    placement = placement or _scattered(direct, hardware, plain)
+    if placement is None:
+        smallest = _on_default_chip(_first_draft(direct, plain)).chip.hardware.grid
+        raise InputError(too_small(hardware, smallest.width, smallest.height))
+    if wants_resonators and options.elongated:
+        buses = {} if direct.reserved else {each: placement.bus(each) for each in direct.products}
+        wanted = Draft(direct, options, placement.arrangement, buses).seams
+        raise InputError(lacking_resonators(placement.chip, wanted))
+    return placement, direct
+
+
+def _first_draft(demand: Demand, options: ScheduleOptions) -> Draft:
+    draft = next(drafts(demand, options, None), None)
+    if draft is None:
+        raise InputError(
+            f"no bus of width {options.dx} can join the pinned patches; leave "
+            f"{options.dx + 2} data qubits free beside a short side for X, and a long side for Z"
+        )
+    return draft
+
+
+def _on_default_chip(draft: Draft) -> Placement:
+    area = draft.footprint
+    if draft.demand.pins:
+        area = hull([area, Rect(0, 0, 1, 1)])
+    elif draft.options.core:
+        area = hull([area, draft.arrangement.bounds])
+    shift = Isometry(shift_x=-2 * area.x, shift_y=-2 * area.y)
+    hardware = default_chip(area.width, area.height).with_resonators(
+        (shift(a), shift(b)) for a, b in sorted(draft.seams)
+    )
+    return _placed(draft, hardware, shift, area)
+
+
+def _whole(
+    demand: Demand, hardware: Hardware, options: ScheduleOptions, expected_faults: ExpectedFaults
+) -> Placement | None:
+    """The smallest layout that fits as it is, where the fewest faults are expected."""
+    for draft in () if demand.pins else drafts(demand, options, _cells_of(hardware)):
+        if isometries := embeddings(draft.links, hardware):
+            count = max(1, _RANKED_LINKS // (len(draft.links) * (1 + len(demand.products))))
+            area = hull([draft.footprint, draft.arrangement.bounds])
+            best, *others = (_placed(draft, hardware, each, area) for each in isometries[:count])
+            if not others:
+                return best
+            return min([best, *others], key=lambda each: expected_faults(each, demand))
+    return None
+
+
+def _scattered(demand: Demand, hardware: Hardware, options: ScheduleOptions) -> Placement | None:
+    """Patches on sound sites, with buses that bend round the defects."""
+    if demand.reserved:
+        draft = _first_draft(demand, options)
+        placement = _placed(draft, hardware, Isometry(), draft.footprint)
+        return None if any(map(placement.chip.broken_cells, placement.patches)) else placement
+    if options.core:
+        return None
+    cells = _cells_of(hardware)
+    broken = ChipView(hardware, Isometry(), cells).broken_cells(cells)
+    for arrangement in around(demand, options, cells, broken):
+        draft = Draft(demand, options, arrangement, {})
+        roomy = _placed(draft, hardware, Isometry(), cells)
+        if all(roomy.chip.link(*link) for link in draft.patch_links()) and all(
+            map(roomy.can_merge, demand.products)
+        ):
+            draft = replace(draft, buses={terms: roomy.bus(terms) for terms in demand.products})
+            return _placed(draft, hardware, Isometry(), draft.footprint.grown(options.dx + 1))
+    return None
+
+
+def _placed(draft: Draft, hardware: Hardware, isometry: Isometry, area: Rect) -> Placement:
+    """Detours stay within `area`, but for the bridges of their seams."""
+    chip = ChipView(hardware, isometry, area.grown(1 - draft.options.dx % 2))
+    arrangement = draft.arrangement._replace(bounds=area)
+    return Placement(chip, arrangement, draft.options, draft.buses, draft.y_square)
+
+
+def _cells_of(hardware: Hardware) -> Rect:
+    return Rect(0, 0, hardware.grid.width, hardware.grid.height)

@@ -1,1 +1,0 @@
-"""From sets of checks to ordered, timed gates with their detectors."""

@@ -1,0 +1,79 @@
+"""Turns a sequence of sets of regions into steps, making each distinct round and step once."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+from schedulers.fragments.shape import Region, Shape, expand
+from schedulers.schedule.chip import ChipView
+from schedulers.schedule.composed import ComposedRound, ComposedStep, Footprint, footprint
+from schedulers.schedule.registers import Update
+from schedulers.schedule.step import Run
+
+_KEPT_ROUNDS = 2048
+_PREPARED, _MEASURED = map(Footprint._fields.index, ("prepared", "measured"))
+
+
+class StepLibrary:
+    """Shared by the shots of a closed loop, so that devices and decoders see rounds again.
+
+    A stabilizer flow may stay open for `span` rounds.
+    """
+
+    def __init__(self, chip: ChipView, span: int = 1) -> None:
+        self.chip = chip
+        self.span = span
+        self.round = lru_cache(_KEPT_ROUNDS)(ComposedRound)
+        self.step = lru_cache(2 * _KEPT_ROUNDS)(ComposedStep)
+        self.heralded = lru_cache(_KEPT_ROUNDS)(self._heralded)
+
+    def _heralded(self, shape: Shape, places: int) -> Shape:
+        """The shape, opening with a measurement at each of the set bits of `places`."""
+        sites = expand(shape).sites.tolist()
+        heralds = ((x, y) for x, y in sites if places >> y * self.chip.stride + x & 1)
+        return Shape(shape.patterns, tuple(heralds))
+
+
+class History:
+    """Follows one shot."""
+
+    def __init__(self, library: StepLibrary) -> None:
+        self._library = library
+        chip = library.chip
+        depth = library.span + (not chip.gate_set.has_reset)
+        self._recent = (library.round("memory", (), chip),) * depth
+        self._stale = self._just_measured = 0
+
+    def extend(
+        self, sequence: list[Run | Update], kind: str, regions: tuple[Region, ...], repeat: int
+    ) -> None:
+        """Appends the steps of the next `repeat` rounds, which all have these regions."""
+        library = self._library
+        while repeat:
+            played = regions if library.chip.gate_set.has_reset else self._with_heralds(regions)
+            round_ = library.round(kind, played, library.chip)
+            step = library.step(round_, self._recent)
+            count = repeat if all(each is round_ for each in self._recent) else 1
+            self._recent = (*self._recent[1:], round_)
+            repeat -= count
+            last = sequence[-1] if sequence else None
+            if isinstance(last, Run) and last.step is step:
+                sequence[-1] = Run(step, last.repeat + count)
+            else:
+                sequence.append(Run(step, count))
+
+    def _with_heralds(self, regions: tuple[Region, ...]) -> tuple[Region, ...]:
+        """Without reset, a qubit is first measured again unless the round before ended with that,
+        or it is still in its first |0>."""
+        chip, unknown = self._library.chip, self._stale & ~self._just_measured
+        played, self._just_measured = [], 0
+        for region in regions:
+            prepared = footprint(region, chip, _PREPARED)
+            self._stale |= prepared
+            self._just_measured |= footprint(region, chip, _MEASURED)
+            if heralds := prepared & unknown:
+                shift = chip.place(region.x, region.y)
+                own = heralds >> shift if shift >= 0 else heralds << -shift
+                region = region._replace(shape=self._library.heralded(region.shape, own))
+            played.append(region)
+        return tuple(played)

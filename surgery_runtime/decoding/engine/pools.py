@@ -1,0 +1,161 @@
+"""The kernel's tables of arcs and of what edges do. Equal lists are stored once."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hardware_models.errors import InputError
+from surgery_runtime.compiling import compiled_if_possible
+from surgery_runtime.decoding.engine.kernel.native import Struct
+from surgery_runtime.decoding.engine.kernel.structs import (
+    NEVER,
+    WEIGHT_UNIT,
+    Arc,
+    EdgeKind,
+    EdgeTables,
+    Effect,
+    Partner,
+)
+from surgery_runtime.decoding.graph.compiled import arcs
+from surgery_runtime.decoding.graph.compiled.interning import intern_lists
+from surgery_runtime.decoding.graph.layer import LEAST_PROBABILITY, EdgeSource
+
+_gather_arcs = compiled_if_possible(arcs.gather_arcs, arcs.HELPERS)
+_write_lists = compiled_if_possible(arcs.write_lists)
+_intern_lists = compiled_if_possible(intern_lists)
+
+
+def edge_weights(probabilities: NDArray[np.float64]) -> NDArray[np.int64]:
+    unlikely = np.maximum(np.minimum(probabilities, 1 - probabilities), LEAST_PROBABILITY)
+    ratios = np.log((1 - unlikely) / unlikely)
+    weights: NDArray[np.int64] = 2 * np.rint(ratios * (WEIGHT_UNIT / 2)).astype(np.int64)
+    return weights
+
+
+class _Pool:
+    """Lists of one struct, which starts with `first`. A list never moves once it is there."""
+
+    def __init__(self, struct: type[Struct], first: tuple[int, ...]) -> None:
+        self._struct = struct
+        self._records = np.array([first], np.int32)
+        self._table = np.zeros((1, 3), np.int32)
+        self._counts = np.array([1, 0], np.int64)
+
+    @property
+    def array(self) -> NDArray[np.void]:
+        return self._records.view(self._struct.dtype).ravel()
+
+    def intern(self, records: NDArray[np.int32], starts: NDArray[np.int32]) -> NDArray[np.int32]:
+        """Where each list stands in the pool. An empty one gets 0."""
+        size, lists = self._counts.tolist()
+        if size + len(records) > len(self._records):
+            grown = np.zeros((2 * size + len(records), records.shape[1]), np.int32)
+            grown[:size], self._records = self._records[:size], grown
+        lists += min(len(records), len(starts))
+        if 2 * lists > len(self._table):
+            self._rehash(1 << (2 * lists).bit_length())
+        found = np.empty(len(starts) - 1, np.int32)
+        _intern_lists(records, starts, self._records, self._table, self._counts, found)
+        return found
+
+    def _rehash(self, size: int) -> None:
+        """Interning the pool's own lists in order writes each back where it stands."""
+        starts = np.sort(self._table[self._table[:, 1] > 0, 0])
+        starts = np.append(starts, self._counts[0]).astype(np.int32)
+        self._table, self._counts[:] = np.zeros((size, 3), np.int32), (1, 0)
+        found = np.empty(len(starts) - 1, np.int32)
+        _intern_lists(self._records, starts, self._records, self._table, self._counts, found)
+
+
+class Rows(NamedTuple):
+    """Where the lists of some nodes stand among the arcs."""
+
+    nodes: NDArray[np.int32]
+    first_arcs: NDArray[np.int32]
+    presumed_edges: NDArray[np.int32]
+    presumed_nodes: NDArray[np.int32]
+    """Each end in this layer of a presumed edge."""
+
+
+class Pools:
+    """For slots of `1 << shift` nodes."""
+
+    def __init__(self, shift: int) -> None:
+        self._shift = shift
+        self.arcs = _Pool(Arc, (0, NEVER, 0))
+        self._lists = {
+            "kinds": _Pool(EdgeKind, (0, 0, 0, 0)),
+            "effects": _Pool(Effect, (0, 0)),
+            "partners": _Pool(Partner, (0, 0, 0, 0)),
+        }
+        self.tables = EdgeTables()
+        # Outgrown arrays live as long as the struct, since a running thread may be reading them.
+        self._attached: dict[int, NDArray[Any]] = vars(self.tables).setdefault("outgrown", {})
+        self._attach()
+
+    def kinds(self, source: EdgeSource) -> NDArray[np.int32]:
+        """By first layer and label: the position in `tables.kinds` of such an edge."""
+        effects, partners = source.effects, source.partners
+        layers = 1 + (int(source.first.max(initial=0)) >> source.bits)
+        kinds = np.zeros((layers, 1 + int(source.labels.max(initial=0))), np.int32)
+        special = np.union1d(effects[:, 0], partners[:, 0])
+        special = special[special < kinds.shape[1]]
+        if not len(special):
+            return kinds
+        records = np.zeros((layers, len(special), 4), np.int32)
+        bounds = np.append(special, special[-1] + 1)
+        starts = np.searchsorted(effects[:, 0], bounds).astype(np.int32)
+        for layer in range(layers):
+            rows = effects[:, 1:] - np.array([layer, 0], np.int32)
+            records[layer, :, 0] = self._lists["effects"].intern(rows, starts)
+        records[:, :, 1] = records[:, :, 0] + np.diff(starts)
+        if len(partners):
+            _, offsets, near, ahead, far = partners.T
+            weights = edge_weights(np.minimum(source.partner_probabilities, 0.5))
+            columns = (offsets, near, (ahead << self._shift) + far - near, weights)
+            rows = np.column_stack(columns).astype(np.int32)
+            starts = np.searchsorted(partners[:, 0], bounds).astype(np.int32)
+            records[:, :, 2] = self._lists["partners"].intern(rows, starts)
+            records[:, :, 3] = records[:, :, 2] + np.diff(starts)
+        each_alone = np.arange(layers * len(special) + 1, dtype=np.int32)
+        found = self._lists["kinds"].intern(records.reshape(-1, 4), each_alone)
+        kinds[:, special] = found.reshape(layers, -1)
+        self._attach()
+        return kinds
+
+    def rows(self, sources: Sequence[tuple[EdgeSource, NDArray[np.int32]]], num_nodes: int) -> Rows:
+        """From the edges that touch a layer, each source with its kinds."""
+        most = 2 * sum(len(source.first) for source, _ in sources)
+        found = arcs.Arcs(
+            np.zeros(5, np.int64),
+            np.zeros(num_nodes, np.int32),
+            np.empty((most, 3), np.int32),
+            np.empty(most),
+            np.empty(min(most, num_nodes), np.int32),
+        )
+        for source, kinds in sources:
+            numbers = (source.bits, source.layer, source.offset, self._shift)
+            _gather_arcs(*source[:4], kinds, numbers, found)
+        size, count, _, _, is_damaged = found.counts.tolist()
+        if is_damaged:
+            raise InputError("an edge ends at a detector that its layer does not have")
+        records, starts = np.empty((size + count, 3), np.int32), np.empty(count + 1, np.int32)
+        presumed = np.empty((2, size), np.int32)
+        _write_lists(found, WEIGHT_UNIT, NEVER, records, starts, presumed)
+        return Rows(
+            found.nodes[:count].copy(),
+            self.arcs.intern(records, starts),
+            presumed[0, : found.counts[arcs.NUM_PRESUMED_EDGES]].copy(),
+            presumed[1, : found.counts[arcs.NUM_PRESUMED_NODES]].copy(),
+        )
+
+    def _attach(self) -> None:
+        for name, pool in self._lists.items():
+            array = pool.array
+            if array.ctypes.data not in self._attached:
+                self._attached[array.ctypes.data] = array
+                self.tables.attach(**{name: array})

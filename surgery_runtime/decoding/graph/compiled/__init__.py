@@ -1,0 +1,1 @@
+"""Loops that Numba compiles. They also run, slowly, as plain Python."""
