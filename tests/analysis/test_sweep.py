@@ -1,3 +1,4 @@
+import hashlib
 import json
 import math
 import os
@@ -227,11 +228,14 @@ def test_resuming_a_released_file_loses_nothing(path):
     assert sweep(RELEASED_XX, [pinned], path, Limits(10), workers=1)[0].shots == 10
 
 
-def test_the_released_merge_fails_as_often_as_todays(path):
-    released = read_results(RELEASED)[0]
-    limits = Limits(40_000, NEVER)
-    [now] = sweep(RELEASED_XX, RELEASED_POINTS[:1], path, limits, workers=1, seed=1)
-    assert abs(now.errors / 10 - released.errors) < 3 * math.sqrt(released.errors)
+def test_the_released_merge_has_todays_circuit():
+    """Its rows count on resume, so nothing but the order of a round's detectors may differ."""
+    layers = str(stim.Circuit(task_of(RELEASED_XX, RELEASED_POINTS[0]).circuit).flattened())
+    lines = [
+        sorted(sorted(line.split()) if line[:3] in ("DET", "OBS") else [line] for line in own)
+        for own in map(str.splitlines, layers.split("TICK"))
+    ]
+    assert hashlib.sha256(repr(lines).encode()).hexdigest()[:16] == "e38b9167273004d1"
 
 
 def test_shots_that_may_be_of_another_program_or_chip_are_named_and_kept_apart():

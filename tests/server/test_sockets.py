@@ -70,7 +70,8 @@ def test_concurrent_streams_correct_as_well_as_pymatching(server):
     with ThreadPoolExecutor(3) as pool:
         served = np.concatenate(list(pool.map(list, map(flips_of, range(3)))))
     matching = pymatching.Matching(wire.MEMORY.detector_error_model(decompose_errors=True))
-    assert (served != matching.decode_batch(events)).sum() <= 12
+    assert (served == StreamDecoder(wire.MEMORY).decode_detections(events)).all()
+    assert (served != actual).sum() <= (matching.decode_batch(events) != actual).sum()
     assert (served != actual).sum() < actual.sum()
 
 

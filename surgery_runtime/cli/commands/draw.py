@@ -125,7 +125,7 @@ def _load(source: str, flags: ScheduleFlags) -> Schedule | Hardware:
         return flags.schedule(read_program(source))
     if flags != ScheduleFlags():
         raise InputError(
-            f"the options of `schedule` need a .stim program or a .qasm one, and {source} is not one"
+            f"the options of `schedule` need a .stim program or a .qasm one, not {source}"
         )
     # Of the two kinds of JSON file, only a schedule names its format.
     if source == "-" or (
