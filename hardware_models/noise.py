@@ -37,7 +37,7 @@ class SI1000Noise(Model):
     Args:
         model: Names this model in a file.
         p: The error of a two-qubit gate, at most 0.1. A one-qubit gate has p/10, a reset 2p and
-            a measurement 5p.
+            a measurement 5p. A data qubit that waits for a measurement or a reset has 2p.
     """
 
     model: Literal["si1000"] = "si1000"

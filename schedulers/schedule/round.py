@@ -38,7 +38,15 @@ __all__ = [
 
 
 class Operation(NamedTuple):
-    """One native operation. Times count from the start of its round."""
+    """One native operation.
+
+    Attributes:
+        gate: Its name in Stim.
+        qubits: The hardware's indices, a control before its target.
+        layer: Operations of one layer start together.
+        start_ns: From the start of its round.
+        duration_ns: How long it takes.
+    """
 
     gate: str
     qubits: tuple[int, ...]

@@ -80,7 +80,7 @@ class Step:
 
 
 class Run(NamedTuple):
-    """A step, `repeat` times over."""
+    """A `step`, run `repeat` times over."""
 
     step: Step
     repeat: int

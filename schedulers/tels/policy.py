@@ -23,16 +23,22 @@ DEFAULT_MAX_PAULIS = 12
 
 @dataclass(frozen=True)
 class TelsOptions:
-    """Whatever is None is chosen to be fastest, at no more failures than unencoded surgery has."""
+    """Whatever is None is chosen to be fastest, at no more failures than unencoded surgery has.
+
+    Args:
+        code: A family's name, or a code that is shortened to each set.
+        strategy: What a violated parity check leads to, such as "detect": measuring again.
+        dm: The rounds of an encoded merge.
+        remeasure_dm: The rounds of a merge that measures again.
+        max_paulis: The largest set, by default 12 or a matrix's rows. Each magic qubit in a set
+            takes a port.
+    """
 
     code: str | MeasurementCode | None = None
-    """A family's name, or a code that is shortened to each set."""
     strategy: Strategy | None = None
     dm: int | None = None
-    """The rounds of an encoded merge."""
     remeasure_dm: int | None = None
     max_paulis: int | None = None
-    """The largest set, by default 12 or a matrix's rows. Each magic qubit in a set takes a port."""
 
     def __post_init__(self) -> None:
         limits = {"dm": MAX_ROUNDS, "remeasure_dm": MAX_ROUNDS, "max_paulis": MAX_PAULIS}

@@ -30,10 +30,18 @@ def run_closed_loop(
     noise: Noise | None = None,
     on_results: Callable[[NDArray[np.bool_]], object] = lambda results: None,
 ) -> LoopRun:
-    """Runs a `QuantumCircuit`, a `stim.Circuit`, or text in OpenQASM or Stim's language.
+    """Runs a program whose decoded results choose its next operations.
 
-    `hardware`, `options` and `noise` are as for `build_schedule`. `on_results` gets each shot's
-    classical bits as an array of one row, bit 0 first.
+    Args:
+        program: A `QuantumCircuit`, a `stim.Circuit`, or text in OpenQASM or Stim's language.
+        shots: How often to run it.
+        seed: Repeats a run. By default it is random, and is reported.
+        control: The level, the device, magic states and TELS.
+        hardware, options, noise: As for `build_schedule`.
+        on_results: Gets each shot's classical bits as an array of one row, bit 0 first.
+
+    Returns:
+        The run, with the `counts` of its results and a `report()` of its costs.
 
     >>> bell = "H 0\\nCX 0 1\\nMPP X0*X1 Y0*Y1"
     >>> run_closed_loop(bell, 5, control=ControlOptions(level="logical")).counts

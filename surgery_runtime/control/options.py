@@ -16,16 +16,26 @@ Level = Literal["physical", "logical"]
 
 @dataclass(frozen=True)
 class ControlOptions:
+    """The choices of a closed-loop run, beyond those that shape a schedule.
+
+    Args:
+        level: "physical" for rounds of gates on a device, or "logical" for the same protocol on a
+            state vector of patches.
+        tels: Measures parallelizable sets through a code. None leaves them unencoded.
+        supply: The rate and the error of magic states.
+        precision: The operator-norm error allowed to each Z rotation that has no exact Clifford+T
+            form.
+        area: The routing area in the timelike fit, which plans TELS and drives the logical level.
+        device: At the physical level, an installed device's name, or a function that makes one.
+        correlated: Decodes with correlated matching.
+    """
+
     level: Level = "physical"
-    """Rounds of gates on a device, or the same protocol on a state vector of patches."""
     tels: TelsOptions | None = None
     supply: MagicSupply = field(default_factory=MagicSupply)
     precision: float = DEFAULT_PRECISION
-    """The operator-norm error allowed to each Z rotation that has no exact Clifford+T form."""
     area: float = 100
-    """The routing area in the timelike fit, which plans TELS and drives the logical level."""
     device: str | DeviceFactory = "stim"
-    """At the physical level: an installed device's name, or a function that makes one."""
     correlated: bool = False
 
     def __post_init__(self) -> None:

@@ -15,12 +15,15 @@ MIN_RATE = 1e-4
 
 @dataclass(frozen=True)
 class MagicSupply:
-    """Factories start with the shot, and states that are ready early wait without noise."""
+    """Factories start with the shot, and states that are ready early wait without noise.
+
+    Args:
+        rate: States a round, a T state and a CCZ state counting alike.
+        error: The probability that a state has Z errors, the only kind that twirling leaves.
+    """
 
     rate: float = math.inf
-    """States a round, a T state and a CCZ state counting alike."""
     error: float = 0.0
-    """The probability that a state has Z errors, the only kind that twirling leaves."""
 
     def __post_init__(self) -> None:
         if not self.rate >= MIN_RATE:

@@ -28,8 +28,13 @@ class LiveDecoder(Guarded):
     Append runs and updates, push their bits, and append idle rounds until `value` has an answer.
     Layers are cached by the identity of their steps, within a shot and between shots.
 
-    `correlated`, `lookahead` and `reference` are as for `StreamDecoder`. The lookahead allows for
-    the poorest readout among `qubits`, which are hardware indices; by default, the whole chip's.
+    Args:
+        hardware: The chip, whose noise gives the weights.
+        options: Those that the rounds are built with. Their distances set the lookahead.
+        patch_names: What frames call the patches, in the order of their registers.
+        correlated, lookahead, reference: As for `StreamDecoder`.
+        qubits: The lookahead allows for the poorest readout among these hardware indices; by
+            default, the whole chip's.
     """
 
     def __init__(

@@ -26,15 +26,18 @@ _BATCH_BYTES = 2**26
 
 
 class StreamDecoder(Guarded):
-    """Decodes the shots of a schedule, an annotated Stim circuit or a detector error model.
+    """Turns measurement bits into corrected results and Pauli frames while they arrive.
 
-    `correlated` matches twice, the second time with weights that the first matching implies.
-    `data_frames` adds the frame per data qubit to each correction. `lookahead` is the rounds seen
-    before one is committed; by default it follows the distance and the edge weights. `threads`
-    share batches and long pushes. `reference` swaps the compiled engine for plain windows of
-    PyMatching, which are far slower and serve to check it.
-
-    An error model has no measurements: its bits are detection events, and its results are flips.
+    Args:
+        source: A schedule, an annotated Stim circuit or a detector error model. An error model
+            has no measurements: its bits are detection events, and its results are flips.
+        correlated: Matches twice, the second time with weights that the first matching implies.
+        data_frames: Adds the frame per data qubit to each correction.
+        lookahead: The rounds seen before one is committed. By default it follows the distance and
+            the edge weights.
+        threads: Share batches and long pushes.
+        reference: Swaps the compiled engine for plain windows of PyMatching, which are far slower
+            and serve to check it.
 
     >>> circuit = stim.Circuit.generated(
     ...     "repetition_code:memory", distance=3, rounds=2, before_measure_flip_probability=0.01

@@ -25,7 +25,7 @@ _DEAD_LINK = Style(None, DEAD, 0.08, dashed=True)
 
 
 def draw_chip(hardware: Hardware) -> Picture:
-    """The whole chip, with the coordinates of its sites along the edges."""
+    """A picture of all of `hardware`, with the coordinates of its sites along the edges."""
     box = Box(0, 0, 2 * hardware.grid.width, 2 * hardware.grid.height)
     sites = sites_within(hardware, box)
     shapes: list[Shape] = [*_couplers(hardware, sites, _COUPLER)]

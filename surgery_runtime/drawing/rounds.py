@@ -44,7 +44,13 @@ class _Check(NamedTuple):
 
 
 def draw_round(schedule: Schedule, number: int | None = None, gate_order: bool = True) -> Picture:
-    """Round `number`, counted from 0; by default the first merged one."""
+    """A picture of one round, which shows itself in Jupyter and has `save(path)`.
+
+    Args:
+        schedule: The schedule that has the round.
+        number: The round, counted from 0; by default the first merged one.
+        gate_order: Marks each link with the two-qubit layers in which it is used.
+    """
     number = first_merge(schedule) if number is None else number
     round_ = next(stretches(schedule, number, 1)).step.round
     box = footprint(schedule)

@@ -53,7 +53,14 @@ class Page:
 def draw_stepper(
     schedule: Schedule, shot: ArrayLike | None = None, first: int = 0, count: int | None = None
 ) -> Page:
-    """`count` rounds from `first` on, by default all. `shot` is one shot's raw measurements."""
+    """An HTML page that steps through rounds and their layers.
+
+    Args:
+        schedule: The schedule to show.
+        shot: One shot's raw measurements, whose detection events and corrections are overlaid.
+        first: The first round, counted from 0.
+        count: How many rounds; by default all.
+    """
     shown = list(stretches(schedule, first, count))
     rounds = {r: k for k, r in enumerate(dict.fromkeys(s.step.round for s in shown))}
     if (operations := sum(len(round_.gates) for round_ in rounds)) > MAX_OPERATIONS:

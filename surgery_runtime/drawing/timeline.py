@@ -24,7 +24,13 @@ _LEAST_WIDTH, _MOST_ROUND_WIDTH = 24.0, 30.0
 
 
 def draw_timeline(schedule: Schedule, first: int = 0, count: int = DEFAULT_ROUNDS) -> Picture:
-    """A row a qubit, for `count` rounds from `first` on. Two-qubit bars name the other qubit."""
+    """A picture with a row a qubit, against time. Two-qubit bars name the other qubit.
+
+    Args:
+        schedule: The schedule to show.
+        first: The first round, counted from 0.
+        count: How many rounds.
+    """
     shown = list(stretches(schedule, first, count))
     operations = sum(s.repeat * len(s.step.round.gates) for s in shown)
     if operations > MAX_OPERATIONS:

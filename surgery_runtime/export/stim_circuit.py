@@ -15,7 +15,13 @@ from surgery_runtime.export.noise import Spelling, channel_line, round_text
 def to_stim(
     schedule: Schedule, *, noise: Noise | None = None, noiseless: bool = False
 ) -> stim.Circuit:
-    """The physical circuit, under the hardware's noise unless `noise` or `noiseless` is given."""
+    """The physical circuit, with its detectors and observables.
+
+    Args:
+        schedule: The schedule to export.
+        noise: Replaces the hardware's own.
+        noiseless: Leaves all noise out.
+    """
     circuit = stim.Circuit()
     for piece in stim_pieces(schedule, noise=noise, noiseless=noiseless):
         circuit.append_from_stim_program_text(piece)

@@ -28,6 +28,11 @@ class DecoderClient:
 
     After a timeout or a lost connection the client is closed: a late answer would otherwise be
     taken for that of the next call.
+
+    Args:
+        address: The server's (host, port), or the path of its Unix socket.
+        decoder_id: Which of the server's decoders to use.
+        timeout: Seconds to wait for the connection, and for each answer.
     """
 
     def __init__(self, address: Address, decoder_id: int = 0, timeout: float = 30.0) -> None:

@@ -33,9 +33,14 @@ _POLL_SECONDS = 0.05
 
 
 class DecoderServer:
-    """Serves `decoders[k]` as decoder id k, on background threads, until it is closed.
+    """Serves streaming decoders on background threads, until it is closed.
 
-    Port 0 takes a free port; `address` then says which.
+    Args:
+        decoders: The one at position k is served as decoder id k.
+        address: A (host, port), or the path of a Unix socket. Port 0 takes a free port; the
+            attribute `address` then says which.
+        allow_remote: Allows a host other than loopback. The protocol has no authentication.
+        check_counter: Refuses syndromes whose counter is out of sequence.
     """
 
     def __init__(

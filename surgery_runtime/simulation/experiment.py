@@ -77,10 +77,19 @@ def simulate(
     realtime: bool = False,
     on_results: Callable[[Bits], object] = lambda results: None,
 ) -> Simulation:
-    """Runs the schedule on Stim under its hardware's noise, through the streaming decoder.
+    """Runs a schedule on Stim under its hardware's noise, through the streaming decoder.
 
-    `on_results` gets the corrected results of each batch, a row a shot. With `realtime`, the shots
-    are also pushed at the pace of the hardware, and it is those results that count.
+    Args:
+        schedule: The schedule to run.
+        shots: How often to run it.
+        seed: Repeats a run. By default it is random, and is reported.
+        correlated: Decodes with correlated matching.
+        realtime: Also pushes the shots at the pace of the hardware. It is then those results
+            that count.
+        on_results: Gets the corrected results of each batch, a row a shot.
+
+    Returns:
+        The raw and corrected failures. Its `report()` is what `surgery run` prints.
     """
     if shots < 1:
         raise InputError(f"shots must be at least 1, not {shots}")

@@ -16,19 +16,27 @@ Accounting = Literal["paper", "full"]
 
 @dataclass(frozen=True, kw_only=True)
 class Assumptions:
+    """What an estimate takes as given.
+
+    Args:
+        p: The physical error rate at which the fits are taken.
+        budget: The probability with which the whole algorithm may fail.
+        fits: What the distances are chosen by. `schedulers.tels.MEASURED_FITS` are our schedules'
+            own.
+        accounting: Whether the budget covers one merge a measurement ("paper"), or all that runs
+            ("full").
+        hardware: Sets the round time.
+        magic_rate: Magic states a round.
+        dx, dz, dm: Each is fixed if given, and otherwise the least that meets the budget.
+    """
+
     p: float = BiasedNoise().p
     budget: float = 0.01
-    """The probability with which the whole algorithm may fail."""
     fits: FailureFits = PAPER_FITS
-    """What the distances are chosen by. `schedulers.tels.MEASURED_FITS` are our schedules' own."""
     accounting: Accounting = "paper"
-    """Whether the budget covers one merge a measurement, as in the paper, or all that runs."""
     hardware: Hardware | None = None
-    """Sets the round time."""
     magic_rate: float = math.inf
-    """Magic states a round."""
     dx: int | None = None
-    """Like dz and dm: fixed if given, and otherwise the least that meets the budget."""
     dz: int | None = None
     dm: int | None = None
 

@@ -152,7 +152,12 @@ class Estimate:
 def estimate(
     workload: Workload, core: CoreShape | None = None, given: Assumptions | None = None
 ) -> Estimate:
-    """Without `core`, it is the smallest that needs no cache.
+    """The distances, physical qubits and runtime that an algorithm needs.
+
+    Args:
+        workload: `GateCounts` or a `ProgramWorkload`.
+        core: Its height and width in unit cells. By default, the smallest that needs no cache.
+        given: The noise, the failure budget and the other `Assumptions`.
 
     A `SurgeryWarning` says where the result may miss its budget.
 

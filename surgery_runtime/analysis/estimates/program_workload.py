@@ -23,12 +23,17 @@ from surgery_runtime.analysis.estimates.workload import MAX_PARALLEL, Demand, re
 
 
 class ProgramWorkload:
-    """From a `QuantumCircuit`, a `stim.Circuit`, or text in OpenQASM or Stim's language.
+    """An algorithm known by its program, for `estimate`.
 
     Results are seeded coin flips, so an adaptive program is counted along one typical path.
-    `parallel` replaces the mean size of the program's own parallelizable sets.
-    Rounds are counted with the scheduler's router, or with `serial` one merge at a time, by the
-    paper's formula. `on_progress` is told the share of the program that has been counted.
+
+    Args:
+        program: A `QuantumCircuit`, a `stim.Circuit`, or text in OpenQASM or Stim's language.
+        parallel: Replaces the mean size of the program's own parallelizable sets.
+        precision: The operator-norm error allowed to each Z rotation that is approximated.
+        serial: Counts rounds one merge at a time, by the paper's formula, and not with the
+            scheduler's router.
+        on_progress: Is told the share of the program that has been counted.
     """
 
     def __init__(

@@ -57,16 +57,24 @@ class Workload(Protocol):
 
 @dataclass(frozen=True)
 class GateCounts:
-    """An algorithm known by its counts. `logical_qubits` includes the |0> that swaps need."""
+    """An algorithm known by its counts, for `estimate`.
+
+    Args:
+        logical_qubits: The patches of the core and the cache, with the |0> that swaps need.
+        t_gates: Each takes one measurement.
+        toffolis: Each takes three measurements, and one more to uncompute.
+        y_fraction: The share of products that have a Y term. Under a deep Clifford frame, nearly
+            all do.
+        swap_rate: Cache swaps a measurement. None assumes no locality: the cache's share of the
+            qubits.
+        parallel: The measurements in a parallelizable set, for TELS.
+    """
 
     logical_qubits: int
     t_gates: float = 0
     toffolis: float = 0
-    """Each takes three measurements, and one more to uncompute."""
     y_fraction: float = 1.0
-    """The share of products that have a Y term. Under a deep Clifford frame, nearly all do."""
     swap_rate: float | None = None
-    """Cache swaps a measurement. None assumes no locality: the cache's share of the qubits."""
     parallel: int = 1
 
     def __post_init__(self) -> None:

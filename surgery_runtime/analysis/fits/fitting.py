@@ -56,7 +56,15 @@ class SweepFit(NamedTuple):
 
 
 def fit_sweep(totals: Sequence[sinter.TaskStats], eta: float | None = None) -> SweepFit:
-    """Fits a sweep of `MPP X0*X1`. If it has several biases, `eta` chooses; the default is 100."""
+    """Fits the four failure-rate forms to a sweep of `MPP X0*X1`.
+
+    Args:
+        totals: What `sweep` returns.
+        eta: Chooses among the sweep's biases, if it has several. The default is 100.
+
+    Returns:
+        Each form with its errors. Its `fits` are what `Assumptions` takes.
+    """
     eta, observations = observe(totals, eta)
     result = SweepFit(eta, observations, {}, {})
     for name, seen in observations.items():

@@ -28,12 +28,17 @@ _POLL_SECONDS = 5
 
 @dataclass(frozen=True)
 class Limits:
-    """A point is finished at whichever limit comes first."""
+    """When a point of a sweep is finished: at whichever limit comes first.
+
+    Args:
+        max_shots: The shots to take.
+        max_errors: The failures to see.
+        stop_on: The class whose failures count towards `max_errors`. None counts every failure.
+    """
 
     max_shots: int = 1_000_000
     max_errors: int = 100
     stop_on: str | None = None
-    """The class whose failures count towards `max_errors`. None counts every failure."""
 
     def __post_init__(self) -> None:
         if min(self.max_shots, self.max_errors) < 1:

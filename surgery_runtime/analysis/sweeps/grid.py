@@ -33,9 +33,13 @@ def grid(
     elongated: Sequence[str] = (),
     serial: bool = False,
 ) -> list[Point]:
-    """Every combination of the values. `distance` stands for those of dx, dz and dm not given.
+    """The points of a sweep: every combination of the values.
 
-    `serial` is as in `ScheduleOptions`.
+    Args:
+        p, eta: The paper's noise. Without either, the hardware's own.
+        distance: Stands for those of dx, dz and dm that are not given.
+        dx, dz, dm, routing_length, elongated: Values for these fields of `ScheduleOptions`.
+        serial: As in `ScheduleOptions`, for every point.
 
     >>> [(point.options.dz, point.options.dm) for point in grid(distance=[3, 5], dm=[1, 2])]
     [(3, 1), (3, 2), (5, 1), (5, 2)]

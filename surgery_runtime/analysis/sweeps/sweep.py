@@ -41,12 +41,21 @@ def sweep(
     seed: int | None = None,
     on_progress: Callable[[float], None] = lambda _: None,
 ) -> list[sinter.TaskStats]:
-    """Samples each point up to the limits, counting what `path` already holds; gives the totals.
+    """Counts a program's failures at each point of a grid, and gives the totals for each.
 
-    `program` is as for `build_schedule`. One of a single product is counted by failure classes, and
-    any other by its wrong results, unless `count` says which. Batches run on `workers` local
-    processes, or on the Dask cluster at the address `scheduler`. `on_progress` is told the share
-    of the work that is done.
+    Args:
+        program: As for `build_schedule`.
+        points: What `grid` returns.
+        path: The file of counts, in sinter's CSV. What it already holds counts too.
+        limits: When a point is finished.
+        hardware: The chip. By default it is the smallest flawless grid that fits each point.
+        count: "classes" of failures or wrong "results". By default a program of a single product
+            is counted by classes, and any other by its results.
+        decoder: "pymatching" or "surgery", either with "-correlated".
+        workers: Local processes; by default one a core.
+        scheduler: The address of a Dask cluster to use instead.
+        seed: A sweep that stops on shots then takes the same shots on any number of workers.
+        on_progress: Is told the share of the work that is done.
     """
     if scheduler is not None and workers is not None:
         raise InputError("give either a number of local workers or a scheduler, not both")
