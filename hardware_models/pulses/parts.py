@@ -66,7 +66,8 @@ class Port(NamedTuple):
 
 def _parse_port(value: Any) -> Any:
     parts = re.split(r"[\s,/]+", value.strip()) if isinstance(value, str) else value
-    texts = list(map(str, parts)) if isinstance(parts, list | tuple) else []
+    parts = parts if isinstance(parts, list | tuple) else ()
+    texts = [str(part).removesuffix(".0") for part in parts]
     if len(texts) != 3 or not all(re.fullmatch(r"0*[1-9][0-9]{0,5}", text) for text in texts):
         raise ValueError("write a port as [chassis, slot, connector], each counted from 1")
     return Port(*map(int, texts))

@@ -44,9 +44,10 @@ def merge(name, dm=3, d=3, hardware="transmon:9x9"):
 
 
 @cache
-def memory(rounds, **timing):
+def memory(rounds, has_reset=True, **timing):
     chip = load_hardware("transmon:2x2")
-    chip = chip.model_copy(update={"timing": chip.timing.model_copy(update=timing)})
+    timing = chip.timing.model_copy(update=timing)
+    chip = chip.model_copy(update={"timing": timing, "has_reset": has_reset})
     program = f"RX 0\nREPEAT {rounds} {{\nTICK\n}}\nMX 0"
     return build_schedule(program, chip, ScheduleOptions(2, 2, 2))
 

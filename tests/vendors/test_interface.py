@@ -9,8 +9,10 @@ from pathlib import Path
 import pytest
 from support.controllers import calibration, memory, require
 
+from hardware_models import InputError
 from hardware_models.pulses import save_pulses
 from schedulers import save_schedule
+from surgery_runtime.vendors import find_vendor
 
 EXAMPLES = Path(__file__).parents[2] / "examples/vendors"
 PLUGIN = """
@@ -104,6 +106,17 @@ def test_released_import_paths(path):
     pytest.importorskip("qiskit_ibm_runtime", reason="needs the ibm extra: run make test")
     module, name = path.split(".")
     assert getattr(importlib.import_module(f"surgery_runtime.cloud.{module}"), name)
+
+
+def test_ibm_reads_a_samplers_result():
+    qiskit = pytest.importorskip("qiskit.primitives", reason="needs the ibm extra: run make test")
+    pytest.importorskip("qiskit_ibm_runtime", reason="needs the ibm extra: run make test")
+    width = memory(2).num_measurements
+    data = qiskit.DataBin(rec=qiskit.BitArray.from_samples([0b110], width))
+    result = qiskit.PrimitiveResult([qiskit.SamplerPubResult(data)])
+    assert find_vendor("ibm").read_bits(memory(2), result).nonzero()[1].tolist() == [1, 2]
+    with pytest.raises(InputError, match=f"has {width} bits a shot"):
+        find_vendor("ibm").read_bits(memory(3), result)
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,7 @@ qubits:
     drive: {<<: *drive, output: [1, 2, 2]}
 couplers:
   - ends: [[2, 2], [1, 1]]
-    output: [1, 3, 1]
+    output: [1, 3, 1.0]
     cz: {shape: samples, amplitude: 0.5, i: [1, 0, -1]}
     phase_corrections_deg: [12.5°, 1 rad]
 """
@@ -60,7 +60,7 @@ def test_a_file_as_people_write_it(encoding):
         ("site: [2, 2]", "site: [1, 1]", r"already in qubits\[0\]"),
         ("[1, 2, 2]", "[1, 2, 1]", "this frequency on port"),
         ("[1, 2, 2]", "[1, 2, 1], lo_hz: 4 GHz", "has another lo_hz"),
-        ("[1, 3, 1]", "[1, 2, 1]", "is a drive line"),
+        ("[1, 3, 1.0]", "[1, 2, 1]", "is a drive line"),
     ],
 )
 def test_a_wrong_file_is_refused_with_the_cause(old, new, message):

@@ -183,6 +183,29 @@ def test_every_gate_nested_loops_and_shots_through_the_file():
             bits_from_qblox(schedule, damaged)
 
 
+def test_odd_nanoseconds_and_no_reset():
+    schedule = memory(9, has_reset=False, clock_ns=None, one_qubit_ns=25, two_qubit_ns=42)
+    pulses = calibration(schedule)
+    program = to_qblox(schedule, pulses, shots=2)
+    sent = to_stim(schedule).compile_sampler(seed=1).sample(2)
+    dataset = run_on_dummies(program, replay(schedule, pulses, program, sent))
+    assert np.array_equal(bits_from_qblox(schedule, dataset), sent)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("[]", "was not written by"),
+        ('{"format": "surgery-qblox", "version": 2}', "version 2 is newer"),
+        ('{"format": "surgery-qblox", "version": 1}', "is damaged"),
+    ],
+)
+def test_other_files_are_not_taken_for_programs(text, message):
+    Path("program.json").write_text(text)
+    with pytest.raises(InputError, match=message):
+        load_qblox("program.json")
+
+
 def lengths(schedule):
     sequencers = to_qblox(schedule, calibration(schedule)).sequencers()
     return [len(settings.sequence["program"].splitlines()) for _, settings in sequencers]
