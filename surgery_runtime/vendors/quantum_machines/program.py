@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -37,7 +38,8 @@ class QuaProgram(NamedTuple):
         """Python that defines `prog` and `config`, from Quantum Machines' own serialiser."""
         from qm import generate_qua_script
 
-        text = str(generate_qua_script(self.program, self.config))
+        with _without_deprecations():
+            text = str(generate_qua_script(self.program, self.config))
         # The serialiser reads its own output back, but reports a failure only in the text.
         if "ERROR" in text or "NOT COMPLETE" in text:
             raise InputError("this version of qm-qua could not serialise the program faithfully")
@@ -62,8 +64,14 @@ def to_qua(schedule: Schedule, pulses: Pulses, shots: int = 1) -> QuaProgram:
     }
     _assume_capabilities()
     program = _write(plan, steps, shots, on_grid(pulses.shot_delay_ns))
-    program.to_protobuf(config.fields)  # The one check that the library can make offline.
+    with _without_deprecations():
+        program.to_protobuf(config.fields)  # The one check that the library can make offline.
     return QuaProgram(program, config.fields)
+
+
+def _without_deprecations() -> warnings.catch_warnings[None]:
+    """qm-qua shows those of its own dependencies, about which a user can do nothing."""
+    return warnings.catch_warnings(action="ignore", category=DeprecationWarning)
 
 
 def _assume_capabilities() -> None:
