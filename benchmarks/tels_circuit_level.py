@@ -31,7 +31,7 @@ def main() -> None:
             arguments.shots,
             seed=1,
             control=ControlOptions(tels=tels),
-            options=ScheduleOptions(dx=3, dz=7, dm=dm),
+            options=ScheduleOptions(dx=3, dz=7, dm=dm, serial=True),
             noise=BiasedNoise(p=arguments.p),
         )
         report = run.report()

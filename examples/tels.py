@@ -25,7 +25,7 @@ for name, tels in [
         shots=500,
         seed=1,
         control=ControlOptions(level="logical", tels=tels),
-        options=ScheduleOptions(dm=3),
+        options=ScheduleOptions(dm=3, serial=True),
         noise=BiasedNoise(p=2.5e-3),
     ).report()
     print(f"{name}: {report['rounds']:.1f} rounds, {report['corrected_failures']} of 500 wrong")
