@@ -97,10 +97,13 @@ class MergedCode:
     ) -> MergeShapes:
         always = [self._plain, self._logicals]
         parity = [(self._parity_ancillas, "I", RESULT)]
+        kinds: dict[Fragment, int] = {}
+        copies = []
         for (origin, checks), own in zip(self.seams, reaches, strict=True):
             reached = tuple(zip(checks, own, strict=True))
-            always.append(Pattern.of(checks_fragment(reached), [origin]))
+            copies.append((*origin, kinds.setdefault(checks_fragment(reached), len(kinds))))
             parity.append((_parity_results(reached) + origin, "I", RESULT))
+        always += [Pattern(tuple(kinds), np.array(copies, np.int16))] if copies else []
         # A fresh patch has no X before the round, so the parity is that with its X after it.
         parity += (
             (self._line(patch, pauli), pauli, AFTER if patch == fresh else BEFORE)

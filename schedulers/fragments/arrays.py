@@ -16,10 +16,10 @@ def ranges(starts: Integers, counts: Integers) -> NDArray[np.int64]:
     >>> ranges(np.array([5, 0]), np.array([2, 3])).tolist()
     [5, 6, 0, 1, 2]
     """
-    ends = np.cumsum(counts, dtype=np.int64)
-    found: NDArray[np.int64] = np.arange(ends[-1] if len(ends) else 0) + np.repeat(
-        starts - (ends - counts), counts
-    )
+    ends = counts.cumsum(dtype=np.int64)
+    found: NDArray[np.int64] = np.arange(ends[-1] if len(ends) else 0) + (
+        starts - (ends - counts)
+    ).repeat(counts)
     return found
 
 

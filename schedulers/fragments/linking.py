@@ -15,9 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hardware_models.parts import MAX_GRID_SIDE
-from schedulers.fragments.arrays import Integers, odd_ones, scrambled
+from schedulers.fragments.arrays import Integers, group_starts, odd_ones, ranges, scrambled
 from schedulers.fragments.fragment import AFTER, BEFORE, RESULT, STABILIZER
-from schedulers.fragments.shape import KEPT_SHAPES, Expansion, Shape, expand
+from schedulers.fragments.shape import Expansion, Shape, expand, kept_with_shape
 
 Neighbour = tuple[Shape, int, int]
 """A shape of an earlier round, and where it lay as seen from the shape that is being linked."""
@@ -38,12 +38,12 @@ class Records(NamedTuple):
     x: Integers
     y: Integers
 
-    def passed_to(self, heirs: Integers, back: int = 0, x: int = 0, y: int = 0) -> Records:
-        """With `heirs[owner]` for each owner, if not -1; seen from a later round and elsewhere."""
+    def passed_to(self, heirs: Integers, back: int = 0) -> Records:
+        """With `heirs[owner]` for each owner, if not -1, as seen `back` rounds later."""
         owners = heirs.take(self.owner)
         rows = np.flatnonzero(owners >= 0)
         moment, xs, ys = (column.take(rows) for column in self[1:])
-        return Records(owners.take(rows), moment + ROUND_BEFORE * back, xs + x, ys + y)
+        return Records(owners.take(rows), moment + ROUND_BEFORE * back, xs, ys)
 
 
 class Links(NamedTuple):
@@ -72,20 +72,36 @@ class _Chains(NamedTuple):
     records: Records
 
 
-@lru_cache(4 * KEPT_SHAPES)
+class _Open(NamedTuple):
+    """Open chains, in order of the operators that they leave, after which comes one more."""
+
+    operators: NDArray[np.uint64]
+    starts: Integers
+    counts: Integers
+    records: Integers
+    """(4, n), seen from the next round. Each chain's start with a mark, whose moment is -1."""
+
+
+@lru_cache(64)
 def link(shape: Shape, past: Past, has_reset: bool) -> Links:
     """The detectors that end in a shape. A chain that began before `past` is not found."""
-    earlier: list[tuple[_Chains, int, int]] = []
+    earlier: list[tuple[_Open, int, int]] = []
     for neighbours in past:
         # Chains pass from one round to the next, so each round needs only the one before it.
         earlier = [
-            (_continued(_flows_of(each, has_reset)[0], x, y, earlier), x, y)
+            (_open(_continued(each, has_reset, _taken_in(each, has_reset, x, y, earlier))), x, y)
             if earlier
             else (_opened(each, has_reset), x, y)
             for each, x, y in neighbours
         ]
+    return _closed(shape, has_reset, _taken_in(shape, has_reset, 0, 0, earlier))
+
+
+@lru_cache(32)
+def _closed(shape: Shape, has_reset: bool, taken_in: bytes) -> Links:
+    """A patch has the same few sets of detectors after any merge, so these are found by content."""
     flows, sites, _ = _flows_of(shape, has_reset)
-    chains = _continued(flows, 0, 0, earlier)
+    chains = _continued(shape, has_reset, taken_in)
     closes = (chains.before == 0) & (flows.after == 0)
     reaching_back = np.flatnonzero(closes & (flows.before != 0))
     order = np.concatenate((reaching_back, np.flatnonzero(closes & (flows.before == 0))))
@@ -116,38 +132,68 @@ def _weights(count: int) -> NDArray[np.uint64]:
     return scrambled(np.arange(count)) | np.uint64(1)
 
 
-def _continued(
-    flows: _Chains, x: int, y: int, earlier: Sequence[tuple[_Chains, int, int]]
-) -> _Chains:
-    """The flows of a shape at (x, y), with the open chains that they take in."""
-    before, records = flows.before.copy(), [flows.records]
-    order = np.flatnonzero(before)
-    order = order.take(np.argsort(before.take(order)))
-    wanted = np.append(before.take(order), np.uint64(2**64 - 1))
-    order = np.append(order, -1)
+def _taken_in(
+    shape: Shape, has_reset: bool, x: int, y: int, earlier: Sequence[tuple[_Open, int, int]]
+) -> bytes:
+    """The open chains that the flows of a shape at (x, y) continue, as the bytes of an array.
+
+    Its columns are records, with a moment of -1 for the one that marks each chain's flow.
+    """
+    wanted, found = _flows_of(shape, has_reset)[0].before, [np.empty((4, 0), np.int64)]
     for chains, u, v in earlier:
-        move = pow(_PER_COLUMN, u - x, 2**64) * pow(_PER_ROW, v - y, 2**64) % 2**64
-        left = np.where(chains.before == 0, chains.after * np.uint64(move), np.uint64(0))
-        found = np.searchsorted(wanted, left)
-        heirs = np.where(wanted.take(found) == left, order.take(found), -1)
-        before[heirs[heirs >= 0]] = 0
-        records.append(chains.records.passed_to(heirs, 1, u - x, v - y))
-    return _Chains(before, flows.after, Records(*map(np.concatenate, zip(*records, strict=True))))
+        move = pow(_PER_COLUMN, x - u, 2**64) * pow(_PER_ROW, y - v, 2**64) % 2**64
+        moved = wanted * np.uint64(move)
+        at = chains.operators.searchsorted(moved)
+        heirs = (chains.operators.take(at) == moved).nonzero()[0]
+        at = at.take(heirs)
+        counts = chains.counts.take(at)
+        records = chains.records.take(ranges(chains.starts.take(at), counts), axis=1)
+        records[0] = heirs.repeat(counts)
+        records[2:] += ((u - x,), (v - y,))
+        found.append(records)
+    return np.concatenate(found, axis=1).tobytes()
 
 
-@lru_cache(KEPT_SHAPES)
-def _opened(shape: Shape, has_reset: bool) -> _Chains:
-    """The chains that start in a shape and stay open."""
-    before, after, records = _flows_of(shape, has_reset)[0]
-    opens = (before == 0) & (after != 0)
-    return _Chains(before[opens], after[opens], records.passed_to(_numbered(opens)))
+def _continued(shape: Shape, has_reset: bool, taken_in: bytes) -> _Chains:
+    """A shape's flows, with the chains that they take in."""
+    flows, earlier = (
+        _flows_of(shape, has_reset)[0],
+        np.frombuffer(taken_in, np.int64).reshape(4, -1),
+    )
+    before = flows.before.copy()
+    before[earlier[0]] = 0
+    records = zip(flows.records, earlier.compress(earlier[1] >= 0, axis=1), strict=True)
+    return _Chains(before, flows.after, Records(*map(np.concatenate, records)))
+
+
+@kept_with_shape
+def _opened(shape: Shape, has_reset: bool) -> _Open:
+    return _open(_flows_of(shape, has_reset)[0])
+
+
+def _open(chains: _Chains) -> _Open:
+    """Those that started from nothing and leave an operator."""
+    order = ((chains.before == 0) & (chains.after != 0)).nonzero()[0]
+    order = order.take(chains.after.take(order).argsort())
+    numbers = np.full(len(chains.after), -1)
+    numbers[order] = np.arange(len(order))
+    marks = np.zeros((4, len(order)), np.int64)
+    marks[0], marks[1] = np.arange(len(order)), -1
+    records = np.concatenate((marks, chains.records.passed_to(numbers, back=1)), axis=1)
+    starts = group_starts(records[0], len(order))
+    return _Open(
+        np.append(chains.after.take(order), np.uint64(2**64 - 1)),
+        starts,
+        np.diff(starts),
+        records.take(records[0].argsort(kind="stable"), axis=1),
+    )
 
 
 def _numbered(chosen: NDArray[np.bool_]) -> Integers:
     return np.where(chosen, np.cumsum(chosen) - 1, -1)
 
 
-@lru_cache(KEPT_SHAPES)
+@kept_with_shape
 def _flows_of(shape: Shape, has_reset: bool) -> tuple[_Chains, Integers, LogicalFlows]:
     """A shape's stabilizer flows, their sites, and its logical flows."""
     circuit = expand(shape)

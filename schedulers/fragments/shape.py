@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from functools import cached_property, lru_cache, wraps
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,8 +23,9 @@ from schedulers.fragments.fragment import (
     joined_table,
 )
 
-KEPT_SHAPES = 24
+_KEPT_ROWS = 200_000
 """Rounds are compiled in order, so only the latest shapes need their arrays."""
+_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +42,11 @@ class Shape:
     def num_measurements(self) -> int:
         return len(self.heralds) + sum(each.totals["measured"] for each in self.patterns)
 
+    @cached_property
+    def num_rows(self) -> int:
+        """In all its tables."""
+        return sum(sum(each.totals.values()) for each in self.patterns)
+
     def table(self, name: str) -> Integers:
         return joined_table(self.patterns, name)
 
@@ -48,6 +56,40 @@ class Shape:
         terms = np.column_stack((circuit.sites[circuit.terms.qubit], *circuit.terms[1:]))
         tables = {name: self.table(name) for name in COLUMNS}
         return Fragment.from_rows(**tables | {"flows": circuit.flows, "terms": terms}).verify()
+
+
+class _Workbench:
+    """The results of the passes for the shapes used last, up to a total size."""
+
+    def __init__(self) -> None:
+        self._results: OrderedDict[Shape, dict[Hashable, Any]] = OrderedDict()
+        self._rows = 0
+        self._lock = threading.Lock()
+
+    def __call__(self, function: Callable[..., _Result]) -> Callable[..., _Result]:
+        """Decorates a function whose first argument is a shape."""
+
+        @wraps(function)
+        def cached(shape: Shape, *arguments: Hashable) -> _Result:
+            results, key = self._of(shape), (function, *arguments)
+            if key not in results:
+                results[key] = function(shape, *arguments)
+            return cast(_Result, results[key])
+
+        return cached
+
+    def _of(self, shape: Shape) -> dict[Hashable, Any]:
+        with self._lock:
+            if shape in self._results:
+                self._results.move_to_end(shape)
+                return self._results[shape]
+            self._rows += shape.num_rows
+            while self._rows > _KEPT_ROWS and len(self._results) > 8:
+                self._rows -= self._results.popitem(last=False)[0].num_rows
+            return self._results.setdefault(shape, {})
+
+
+kept_with_shape = _Workbench()
 
 
 class Region(NamedTuple):
@@ -91,7 +133,7 @@ class Expansion(NamedTuple):
     terms: Terms
 
 
-@lru_cache(KEPT_SHAPES)
+@kept_with_shape
 def expand(shape: Shape) -> Expansion:
     """Packs the gates into layers, and lets the flows meet the preparations and readouts."""
     # The rounds of a merge differ only in patterns without gates, and share the rest of the work.
@@ -108,7 +150,7 @@ def expand(shape: Shape) -> Expansion:
 _WITHOUT_GATES = ("prepared", "turns", "measured", "terms", "flows")
 
 
-@lru_cache(KEPT_SHAPES // 2)
+@lru_cache(6)
 def _with_gates(patterns: tuple[Pattern, ...]) -> tuple[Expansion, Integers]:
     """With its flows as they are given; and the qubit at each row and column, or -1."""
     gates, *tables = (joined_table(patterns, name) for name in ("gates", *_WITHOUT_GATES))

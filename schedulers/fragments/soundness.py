@@ -50,7 +50,7 @@ def shape_defects(shape: Shape) -> Iterator[str]:
         which = pattern.copies[:, 2]
         if not len(which) or not 0 <= which.min() <= which.max() < len(pattern.fragments):
             yield "a pattern is empty, or copies a fragment that it does not list"
-    if sum(sum(each.totals.values()) for each in shape.patterns) > _MOST_ROWS:
+    if shape.num_rows > _MOST_ROWS:
         yield f"it has over {_MOST_ROWS:,} rows"
     tables = {name: shape.table(name) for name in COLUMNS}
     gates = tables["gates"]

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from hardware_models import Hardware
 from schedulers.fragments.arrays import Integers
 from schedulers.fragments.gates import IDENTITY, PAULIS, code_of, compositions, exchange
-from schedulers.fragments.shape import KEPT_SHAPES, Shape, expand
+from schedulers.fragments.shape import Shape, expand, kept_with_shape
 
 NO_QUBIT = -1
 _END = 255
@@ -57,7 +57,7 @@ class NativeGates(NamedTuple):
     stages: tuple[Stage, ...]
 
 
-@lru_cache(KEPT_SHAPES)
+@kept_with_shape
 def native_gates(shape: Shape, gate_set: GateSet) -> NativeGates:
     """Each interaction becomes one native gate, and a qubit has one gate between two of those."""
     circuit = expand(shape)

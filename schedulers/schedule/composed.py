@@ -18,6 +18,7 @@ from schedulers.fragments.linking import (
     OPENING,
     ROUND_BEFORE,
     Links,
+    Past,
     Records,
     link,
     logical_flows,
@@ -29,7 +30,7 @@ from schedulers.schedule.parities import Parities
 from schedulers.schedule.round import CheckTable, Layering, Round
 from schedulers.schedule.step import Flow, FlowTable, Step
 
-_KEPT_ARRAYS = 16
+_KEPT_ARRAYS = 8
 """Exports and decoders go through rounds in order, so only the latest need to stay flat."""
 
 
@@ -281,7 +282,7 @@ class ComposedStep(Step):
         return max((max(each.registers, default=0) for each in self.round.regions), default=0)
 
     @cached_property
-    def _pasts(self) -> Mapping[Region, tuple[tuple[Region, ...], ...]]:
+    def _pasts(self) -> Mapping[Region, Past]:
         """What ran before each region on its qubits, but for those that merely go on."""
         chip, regions = self.round.chip, self.round.region_set
         steady = regions.intersection(*(each.region_set for each in self._linked))
@@ -294,7 +295,7 @@ class ComposedStep(Step):
             qubits, past = footprint(region, chip), []
             for candidates in reversed(earlier):
                 met = [(each, theirs) for each, theirs in candidates if theirs & qubits]
-                past.append(tuple(each for each, _ in met))
+                past.append(tuple((s, x - region.x, y - region.y) for (s, x, y, _), _ in met))
                 qubits |= sum(theirs for _, theirs in met)
             pasts[region] = tuple(reversed(past))
         return pasts
@@ -310,10 +311,8 @@ class ComposedStep(Step):
 
     def links(self, region: Region) -> Links:
         """The detectors of one of the round's regions."""
-        shape, x, y, _ = region
-        past = self._pasts.get(region) or ((region,),) * len(self._linked)
-        seen = tuple(tuple((each.shape, each.x - x, each.y - y) for each in own) for own in past)
-        return link(shape, seen, self.round.chip.gate_set.has_reset)
+        past = self._pasts.get(region) or (((region.shape, 0, 0),),) * len(self._linked)
+        return link(region.shape, past, self.round.chip.gate_set.has_reset)
 
 
 class _Annotations(NamedTuple):
@@ -324,16 +323,36 @@ class _Annotations(NamedTuple):
 
 @lru_cache(_KEPT_ARRAYS)
 def _annotations(step: ComposedStep) -> _Annotations:
-    chip, changed = step.round.chip, step.changed_regions()
+    """The steps of one round mostly have the same, whatever came before, and then share them."""
+    changed, steady = step.changed_regions(), {}
     alike: dict[Hashable, list[Region]] = defaultdict(list)
     for region in step.round.regions:
-        key = (region.shape, step.links(region).digest) if region in changed else region.shape
-        alike[key].append(region)
+        if region in changed:
+            links = step.links(region)
+        elif (links := steady.get(region.shape)) is None:
+            links = steady[region.shape] = step.links(region)
+        alike[region.shape, links.digest].append(region)
+    layouts = (each.tobytes() for round_ in step.history for each in _measured_places(round_))
+    key = (*alike, *map(tuple, alike.values()), *layouts)
+    known = _annotations_seen(step.round)
+    if key not in known:
+        known.clear()
+        known[key] = _annotate(step, alike.values())
+    return known[key]
 
+
+@lru_cache(2)
+def _annotations_seen(round_: ComposedRound) -> dict[Hashable, _Annotations]:
+    return {}
+
+
+def _annotate(step: ComposedStep, alike: Iterable[list[Region]]) -> _Annotations:
+    """`alike` groups the regions that have one shape and equal detectors."""
+    chip = step.round.chip
     sites: list[Integers] = []
     registers: list[Integers] = []
     terms, of_detectors, of_flows = [], [], []
-    for regions in alike.values():
+    for regions in alike:
         links = step.links(regions[0])
         flows = logical_flows(regions[0].shape, chip.gate_set.has_reset)
         origins = np.array([each[1:3] for each in regions])
@@ -402,7 +421,7 @@ def _records(
     return group_starts(pairs >> 32, count), -pairs.astype(np.int32)
 
 
-@lru_cache(8 * _KEPT_ARRAYS)
+@lru_cache(16 * _KEPT_ARRAYS)
 def _flows(step: ComposedStep) -> tuple[Flow, ...]:
     registers, records, terms = step.flow_table
     ends: list[tuple[list[tuple[int, str]], ...]] = [([], []) for _ in registers]

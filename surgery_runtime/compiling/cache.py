@@ -69,7 +69,6 @@ class _VerifiedCache(caching.NullCache):  # type: ignore[misc]
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """The first sound copy, or None to have Numba compile."""
-        context.refresh()
         for position, folder in enumerate(self._folders):
             try:
                 content = (folder / self._name).read_bytes()

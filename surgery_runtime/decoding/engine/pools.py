@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -53,7 +53,7 @@ class _Pool:
         """Where each list stands in the pool. An empty one gets 0."""
         size, lists = self._counts.tolist()
         if size + len(records) > len(self._records):
-            grown = np.zeros((2 * size + len(records), records.shape[1]), np.int32)
+            grown = np.zeros((size + size // 2 + len(records), records.shape[1]), np.int32)
             grown[:size], self._records = self._records[:size], grown
         lists += min(len(records), len(starts))
         if 2 * lists > len(self._table):
@@ -92,6 +92,8 @@ class Pools:
             "effects": _Pool(Effect, (0, 0)),
             "partners": _Pool(Partner, (0, 0, 0, 0)),
         }
+        self.latest_first_arc = np.empty(0, np.int32)
+        """The next layer shares it if it is the same."""
         self.tables = EdgeTables()
         # Outgrown arrays live as long as the struct, since a running thread may be reading them.
         self._attached: dict[int, NDArray[Any]] = vars(self.tables).setdefault("outgrown", {})
@@ -99,11 +101,17 @@ class Pools:
 
     def kinds(self, source: EdgeSource) -> NDArray[np.int32]:
         """By first layer and label: the position in `tables.kinds` of such an edge."""
+        known = {} if source.tables is None else source.tables
+        if self not in known:
+            known[self] = self._kinds(source)
+        return cast(NDArray[np.int32], known[self])
+
+    def _kinds(self, source: EdgeSource) -> NDArray[np.int32]:
         effects, partners = source.effects, source.partners
         layers = 1 + (int(source.first.max(initial=0)) >> source.bits)
         kinds = np.zeros((layers, 1 + int(source.labels.max(initial=0))), np.int32)
-        special = np.union1d(effects[:, 0], partners[:, 0])
-        special = special[special < kinds.shape[1]]
+        labelled = np.bincount(np.concatenate((effects[:, 0], partners[:, 0])))
+        special = np.flatnonzero(labelled[: kinds.shape[1]])
         if not len(special):
             return kinds
         records = np.zeros((layers, len(special), 4), np.int32)

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from hardware_models.errors import InputError
 from schedulers.fragments.arrays import Integers, odd_ones
-from schedulers.schedule.step import Step
 from surgery_runtime.decoding.engine.kernel.structs import Reader, Stencil
 from surgery_runtime.decoding.engine.pools import Pools, Rows
 from surgery_runtime.decoding.engine.readers import detection_reader, measurement_reader
@@ -69,11 +68,11 @@ class LayerTables:
         self.spans: frozenset[int] = frozenset()
         if isinstance(layer, PiecedLayer):
             library, step = layer.library, layer.step
-            shared = library.tables.setdefault(_Readers, WeakKeyDictionary())
-            by_step = cast("WeakKeyDictionary[Step, _Readers]", shared)
-            if step not in by_step:
-                by_step[step] = _Readers.of(layer, library.nodes(step))
-            self.readers = by_step[step]
+            # Consecutive steps often have the very same detectors.
+            latest = cast("tuple[object, _Readers] | None", library.tables.get(_Readers))
+            if latest is None or latest[0] is not step.detectors:
+                latest = step.detectors, _Readers.of(layer, library.nodes(step))
+            library.tables[_Readers], self.readers = latest, latest[1]
             self.num_registers = step.highest_register + 1
             if library.grid:
                 named = library.grid.num_nodes
@@ -153,6 +152,9 @@ def _build(layer: Layer, context: Context, shift: int) -> Stencil:
     nodes, first_arcs, presumed_edges, presumed_nodes = map(np.concatenate, arrays)
     first_arc = np.zeros(readers.num_nodes, np.int32)
     first_arc[nodes] = first_arcs
+    if np.array_equal(first_arc, pools.latest_first_arc):
+        first_arc = pools.latest_first_arc
+    pools.latest_first_arc = first_arc
     presumed_events = odd_ones(presumed_nodes)
     stencil = Stencil(
         num_detectors=tables.num_detectors,

@@ -76,6 +76,8 @@ class EdgeSource(NamedTuple):
     """The one that is wanted."""
     offset: int = 0
     """To be added to every detector."""
+    tables: dict[object, object] | None = None
+    """For an engine to keep what it derives from the effects and partners."""
 
     @classmethod
     def of(cls, edges: Edges | Layer, back: int) -> EdgeSource:

@@ -16,7 +16,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import cached_property, lru_cache
 from itertools import chain
-from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from schedulers.fragments.arrays import Integers
 from schedulers.fragments.shape import Region
 from schedulers.schedule.composed import ComposedRound, ComposedStep
 from schedulers.schedule.noise import NoiseModel
+from schedulers.schedule.parities import Parities
 from schedulers.schedule.round import Round
 from schedulers.schedule.step import Step
 from surgery_runtime.decoding.graph.edges import EdgeSet, merge_edges, split_into_layers
@@ -36,40 +37,41 @@ from surgery_runtime.decoding.graph.round_faults import NoisyRound, Watched, fau
 
 FALLBACK_NOISE = BiasedNoise(p=1e-6, eta=1)
 """Stands in for no noise at all, which would leave a graph without edges."""
-_KEPT_FAULTS = 200_000
+_KEPT_FAULTS = 150_000
 _KEPT_PIECES = 32
 _KEPT_IDLE_PIECES = 16_384
 
 
-class _Analysis(NamedTuple):
-    """The faults of one round of a group. Detector d of the window's step t is `t << bits | d`."""
+class _Analysis:
+    """The faults of one round of a group. Detector d of the window's step t is `t << bits | d`.
 
-    faults: Faults
-    bits: int
-    flows: Integers
-    """(n, 2): the step and the register of each of the faults' observables."""
-    offset: int
-    """Where the group stands."""
-    registers: list[int]
-    """Those of the group's regions."""
+    `flows` has the step and the register of each of the faults' observables.
+    """
 
-    def moved(self, offset: int, registers: list[int]) -> _Analysis:
-        """For a group of the same shapes elsewhere. `offset` then says how far it has moved."""
-        flows = self.flows
-        if registers != self.registers:
-            theirs = dict(zip(self.registers, registers, strict=True))
-            rows = [(t, theirs[register]) for t, register in flows.tolist()]
+    def __init__(self, faults: Faults, bits: int, flows: Integers, offset: int = 0) -> None:
+        self.faults, self.bits, self.flows, self.offset = faults, bits, flows, offset
+        self._copies: dict[Hashable, _Analysis] = {}
+
+    def moved(self, offset: int, old: Sequence[int], new: Sequence[int]) -> _Analysis:
+        """For a group of the same shapes elsewhere, with other registers."""
+        if not offset and old == new:
+            return self
+        if (offset, new) not in self._copies:
+            theirs = dict(zip(old, new, strict=True))
+            rows = [(t, theirs[register]) for t, register in self.flows.tolist()]
             flows = np.array(rows, np.int64).reshape(-1, 2)
-        return self._replace(flows=flows, offset=offset - self.offset)
+            self._copies[offset, new] = _Analysis(self.faults, self.bits, flows, offset)
+        return self._copies[offset, new]
 
-    def source(self, layer: int) -> EdgeSource:
+    @cached_property
+    def source(self) -> EdgeSource:
         faults, sets = self.faults, self.faults.observables
         effects = np.empty((sum(map(len, sets)), 3), np.int32)
         effects[:, 0] = np.repeat(np.arange(len(sets)), list(map(len, sets)))
         effects[:, 1:] = self.flows.take(np.fromiter(chain(*sets), np.intp, len(effects)), axis=0)
         edges = (faults.first, faults.second, faults.probability, faults.effect)
         no_partners = np.empty((0, 5), np.int32), np.empty(0)
-        return EdgeSource(*edges, self.bits, effects, *no_partners, layer, self.offset)
+        return EdgeSource(*edges, self.bits, effects, *no_partners, 0, self.offset, {})
 
     def edge_sets(self, layers: int, correlated: bool) -> list[EdgeSet]:
         faults, targets, flipped = self.faults, list(map(tuple, self.flows.tolist())), []
@@ -101,15 +103,24 @@ class PieceLibrary:
         self.reach, self.grid = reach, grid
         self._correlated = correlated
         self._model = NoiseModel(hardware)
-        self._analyses: OrderedDict[Hashable, _Analysis] = OrderedDict()
+        self._analyses: OrderedDict[Hashable, tuple[_Analysis, int, tuple[int, ...]]] = (
+            OrderedDict()
+        )
         self._room = _KEPT_FAULTS
         self._pieces: OrderedDict[Hashable, Piece] = OrderedDict()
         self._idle_pieces: OrderedDict[Hashable, dict[Region, Piece]] = OrderedDict()
         self._gates = lru_cache(8)(_gates_of)
-        self.nodes = lru_cache(16)(grid.nodes if grid else _in_order)
-        """The number of each of a step's detectors in the graph."""
+        self._nodes: WeakKeyDictionary[Parities, Integers] = WeakKeyDictionary()
         self.tables: dict[Hashable, object] = {}
         """For an engine to keep what all the layers share."""
+
+    def nodes(self, step: Step) -> Integers:
+        """The number of each of a step's detectors in the graph."""
+        detectors = step.detectors
+        if detectors not in self._nodes:
+            nodes = self.grid.nodes(step) if self.grid else np.arange(len(detectors))
+            self._nodes[detectors] = nodes
+        return self._nodes[detectors]
 
     def pieces(self, context: Context) -> Iterator[Piece]:
         """Those of the step in the middle of the context."""
@@ -128,7 +139,7 @@ class PieceLibrary:
             yield known[region]
         for group in (group for group in groups if group[self.reach]):
             shapes, offset, registers = self._key(context, group)
-            key = (shapes, offset, *registers)
+            key = (shapes, offset, registers)
             piece = self._pieces.setdefault(key, self._piece(context, group))
             self._pieces.move_to_end(key)
             if len(self._pieces) > _KEPT_PIECES:
@@ -149,7 +160,9 @@ class PieceLibrary:
 
     def _sources(self, context: Context, group: Group | None) -> list[EdgeSource]:
         if not self._correlated:
-            return [analysis.source(layer) for layer, analysis in self._causes(context, group)]
+            return [
+                each.source._replace(layer=layer) for layer, each in self._causes(context, group)
+            ]
         # An edge's partners come from all its faults, so parallel edges are merged first.
         by_distance = enumerate(self.edge_sets(context, group))
         return [EdgeSource.of(merge_edges(sets), back) for back, sets in by_distance if sets]
@@ -168,17 +181,18 @@ class PieceLibrary:
                     yield self.reach - t, self._analysis(window, group)
 
     def _analysis(self, window: Context, group: Group | None) -> _Analysis:
-        key, offset, registers = self._key(window, group) if group else (window, 0, [])
+        key, offset, registers = self._key(window, group) if group else (window, 0, ())
         if key not in self._analyses:
             found = self._analyse(window, group, self._model)
             if not len(found[0].first):
                 found = self._analyse(window, group, self._fallback)
-            self._analyses[key] = _Analysis(*found, offset, registers)
+            self._analyses[key] = _Analysis(*found), offset, registers
             self._room -= 100 + len(found[0].first)
             while self._room < 0 and len(self._analyses) > 16:
-                self._room += 100 + len(self._analyses.popitem(last=False)[1].faults.first)
+                self._room += 100 + len(self._analyses.popitem(last=False)[1][0].faults.first)
         self._analyses.move_to_end(key)
-        return self._analyses[key].moved(offset, registers)
+        analysis, first_offset, first_registers = self._analyses[key]
+        return analysis.moved(offset - first_offset, first_registers, registers)
 
     def _analyse(
         self, window: Context, group: Group | None, model: NoiseModel
@@ -218,7 +232,7 @@ class PieceLibrary:
             for t, step in enumerate(context)
         )
 
-    def _key(self, context: Context, group: Group) -> tuple[Hashable, int, list[int]]:
+    def _key(self, context: Context, group: Group) -> tuple[Hashable, int, tuple[int, ...]]:
         """What a group is wherever it stands; then its place and its registers."""
         assert self.grid is not None
         _, x, y, _ = next(chain(*group))
@@ -233,14 +247,10 @@ class PieceLibrary:
                 else:
                     own = [numbers.setdefault(each, len(numbers)) for each in region.registers]
                     key.append((*place, region.shape, links.digest, *own))
-        return tuple(key), self.grid.offset(x, y), list(numbers)
+        return tuple(key), self.grid.offset(x, y), tuple(numbers)
 
 
 def _gates_of(round_: Round, regions: Sequence[Region] | None, model: NoiseModel) -> NoisyRound:
     if regions is not None and isinstance(round_, ComposedRound):
         round_ = ComposedRound(round_.kind, regions, round_.chip, round_)
     return NoisyRound.of(round_, model)
-
-
-def _in_order(step: Step) -> Integers:
-    return np.arange(len(step.detectors))

@@ -148,7 +148,9 @@ def _as_faults(found: Found) -> Faults:
             flows &= flows - 1
         observables.append(tuple(own))
     fault, first, second, effect = found.parts[:num_parts, :4].T.copy()
-    faults = Faults(fault, found.probabilities[:num_parts], first, second, effect, observables)
+    faults = Faults(
+        fault, found.probabilities[:num_parts].copy(), first, second, effect, observables
+    )
     rows = zip(
         found.hyperedges[:num_hyperedges].tolist(), found.hyperedge_probabilities, strict=False
     )
