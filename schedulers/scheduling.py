@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import warnings
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import stim
 
-from hardware_models import Hardware, InputError, Noise, SurgeryWarning
+from hardware_models import Hardware, InputError, Noise, Site, SurgeryWarning
 from hardware_models.channels import CalibratedChannels
 from schedulers.building.builder import ScheduleBuilder
 from schedulers.computation.plan import ExecutionPlan, plan_execution
@@ -27,7 +27,7 @@ from schedulers.programs.program import Branch, Magic, Program, While, walk
 from schedulers.programs.reading import as_program, parse_any_program
 from schedulers.schedule.cautions import lost_distances
 from schedulers.schedule.noise import NoiseModel
-from schedulers.schedule.round import Round
+from schedulers.schedule.round import RESETS, Round
 from schedulers.schedule.schedule import Schedule
 from schedulers.schedule.step import Run
 
@@ -144,6 +144,14 @@ def _demands(plan: ExecutionPlan, options: ScheduleOptions) -> Iterator[Demand]:
         return
 
 
+class _MeasuredChannels(CalibratedChannels):
+    """A device that reports no reset error is given its readout's. That guess decides no place."""
+
+    def strength(self, gate: str, sites: Sequence[Site]) -> float:
+        error = super().strength(gate, sites)
+        return 0.0 if gate in RESETS and error == super().strength("M", sites) else error
+
+
 def _expected_faults(plan: ExecutionPlan, placement: Placement) -> float:
     """In a shot, by the chip's calibration. An adaptive program is taken along its first path."""
     builder = ScheduleBuilder(placement)
@@ -153,7 +161,13 @@ def _expected_faults(plan: ExecutionPlan, placement: Placement) -> float:
         if isinstance(item, Run):
             counts[item.step.round] += item.repeat
     hardware = placement.chip.hardware
-    model = NoiseModel(hardware, CalibratedChannels(hardware))
-    total = sum(count * model.of_round(each).expected_faults() for each, count in counts.items())
+    model = NoiseModel(hardware, _MeasuredChannels(hardware))
+    active = {each: set(each.active_qubits.tolist()) for each in counts}
+    used, total = set().union(*active.values()), 0.0
+    for each, count in counts.items():
+        # The circuit holds a bus's qubits from start to end, so they wait between its merges.
+        resting = (hardware.site(qubit) for qubit in used - active[each])
+        decay = sum(model.channels.decay(each.duration_ns, site).total for site in resting)
+        total += count * (model.of_round(each).expected_faults() + decay)
     # Rounding keeps the order of additions from deciding a tie.
     return float(f"{total:.10g}")

@@ -47,17 +47,6 @@ def choose_hooks(fixed: Edges, usual: Edges, turned: Edges) -> tuple[NDArray[np.
     search = _Search(fixed)
     gains = search.shortcuts(usual), search.shortcuts(turned)
     picks = gains[1] < gains[0]
-    doubtful = np.minimum(*gains) > 0
-    if not doubtful.any():
-        return picks, search.distance
-    chosen = np.where(picks, turned, usual)
-    together = _Search(np.hstack((fixed, chosen))).distance
-    if together == search.distance:
-        return picks, together
-    edges = np.hstack((fixed, chosen[:, ~doubtful]))
-    for index in np.flatnonzero(doubtful).tolist():
-        tried = [np.column_stack((edges, hooks[:, index])) for hooks in (usual, turned)]
-        distances = [_Search(each).distance for each in tried]
-        picks[index] ^= distances[not picks[index]] > distances[int(picks[index])]
-        edges = tried[int(picks[index])]
-    return picks, _Search(edges).distance
+    if np.minimum(*gains).any():  # Neither hook is plainly harmless, so count again with them.
+        search = _Search(np.hstack((fixed, np.where(picks, turned, usual))))
+    return picks, search.distance

@@ -324,14 +324,14 @@ class _Annotations(NamedTuple):
 @lru_cache(_KEPT_ARRAYS)
 def _annotations(step: ComposedStep) -> _Annotations:
     """The steps of one round mostly have the same, whatever came before, and then share them."""
-    changed, steady = step.changed_regions(), {}
+    changed, steady = step.changed_regions(), dict[Shape, bytes]()
     alike: dict[Hashable, list[Region]] = defaultdict(list)
     for region in step.round.regions:
         if region in changed:
-            links = step.links(region)
-        elif (links := steady.get(region.shape)) is None:
-            links = steady[region.shape] = step.links(region)
-        alike[region.shape, links.digest].append(region)
+            digest = step.links(region).digest
+        elif not (digest := steady.get(region.shape, b"")):
+            digest = steady[region.shape] = step.links(region).digest
+        alike[region.shape, digest].append(region)
     layouts = (each.tobytes() for round_ in step.history for each in _measured_places(round_))
     key = (*alike, *map(tuple, alike.values()), *layouts)
     known = _annotations_seen(step.round)

@@ -1,11 +1,13 @@
 import random
 import re
 
+import numpy as np
 import pytest
 from support.oracles import distances
 
 from hardware_models import Hardware, InputError, Link, default_chip, load_hardware
 from schedulers import ScheduleOptions, build_schedule
+from schedulers.codes.hooks import choose_hooks
 from schedulers.fragments.soundness import shape_defects
 from schedulers.layout.core import core, core_size
 from schedulers.layout.routing import Router
@@ -145,3 +147,14 @@ def test_a_large_tree_in_the_core_has_full_distance(seed):
     product = "*".join(f"{p}{q}" for q, p in enumerate(paulis))
     program = f"{other.replace('M', 'R')}MPP {product}\n{other}"
     assert distances(build_schedule(program, options=ScheduleOptions(5, 5, 2))) == [5] * 7
+
+
+@pytest.mark.parametrize(
+    ("usual", "turned", "expected"),
+    [((1, 3), (1, 2), (True, 5)), ((1, 2), (1, 3), (False, 5)), ((1, 4), (1, 3), (True, 4))],
+)
+def test_the_hook_search_reports_the_distance_that_its_choice_keeps(usual, turned, expected):
+    """A string of five qubits joins the boundary to itself, and a hook can skip some of them."""
+    string = np.array([[0, 1, 2, 3, 4], [1, 2, 3, 4, 0], [1, 0, 0, 0, 0]])
+    picks, distance = choose_hooks(string, *(np.array([[*each, 0]]).T for each in (usual, turned)))
+    assert (*picks, distance) == expected
