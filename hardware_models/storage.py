@@ -38,7 +38,7 @@ def load_hardware(spec: str | os.PathLike[str]) -> Hardware:
     names = preset_names()
     raise InputError(
         f"{spec}: no such file or preset{suggest(name, [*names, 'grid'])}. "
-        f"Give a file, grid:WxH, ibm:NAME or one of {', '.join(names)}"
+        f"Give a file, grid:WxH, ibm:NAME, google:NAME or one of {', '.join(names)}"
     )
 
 

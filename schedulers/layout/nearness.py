@@ -60,20 +60,20 @@ def rearranged(
     costs = np.array(
         [weights[kinds, p, own] @ lengths[kinds, own] for p, (kinds, own) in enumerate(partners)]
     )
-    others = np.arange(movable)
+    firsts = size * np.arange(size)
     for _ in range(_MOST_SWEEPS):
         before = site.copy()
         for patch in (patch for patch in range(movable) if len(partners[patch][0])):
-            here, there = site[patch], site[:movable]
-            change = costs[patch, there] - costs[patch, here]
-            change += costs[:movable, here] - costs[others, there]
-            change += 2 * (weights[:, patch, :movable] * lengths[:, here, there]).sum(axis=0)
-            other = int(change.argmin())
+            here, (kinds, own) = site[patch], partners[patch]
+            change = costs[patch].take(site) - costs[patch, here] + costs[:, here]
+            change -= costs.take(firsts + site)
+            np.add.at(change, own, 2 * weights[kinds, patch, own] * lengths[kinds, here, site[own]])
+            other = int(change[:movable].argmin())
             if change[other] < 0:
                 for mover, old, new in ((patch, here, site[other]), (other, site[other], here)):
+                    moved = lengths[:, new] - lengths[:, old]
                     for kind, partner in zip(*partners[mover], strict=True):
-                        moved = lengths[kind, new] - lengths[kind, old]
-                        costs[partner] += weights[kind, mover, partner] * moved
+                        costs[partner] += weights[kind, mover, partner] * moved[kind]
                 site[[patch, other]] = site[[other, patch]]
         if (site == before).all():
             break

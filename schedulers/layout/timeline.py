@@ -152,7 +152,8 @@ class Timeline:
                 (track.life or self._wake(patch)).is_used = True
             if track.pauli != pauli:
                 track.pauli, track.ready, track.taken = pauli, track.free, []
-            start = max(start, track.ready)
+            if track.ready > start:  # Cheaper than `max`, and products can be hundreds wide.
+                start = track.ready
         start, detour = self._find_room(terms, start, rounds)
         booking = Booking(start, start + rounds, terms, fresh, detour)
         insort(self._bookings, booking, key=_START)
@@ -162,8 +163,11 @@ class Timeline:
             tracks[fresh].pauli, tracks[fresh].ready = "X", start
         for patch, _ in terms:
             track = tracks[patch]
-            track.free = max(track.free, free)
-            if start <= track.ready + 1:
+            if free > track.free:
+                track.free = free
+            if track.taken and track.taken[-1][1] <= self._barrier:
+                track.taken.clear()
+            if start <= track.ready + 1 or start <= self._barrier + 1:
                 track.ready = free
             else:
                 insort(track.taken, (start, free))
@@ -181,7 +185,7 @@ class Timeline:
         return self._tracks[patch].ready
 
     def _find_room(self, terms: Terms, start: int, rounds: int) -> tuple[int, Bus | None]:
-        taken = sorted(span for patch, _ in terms for span in self._tracks[patch].taken)
+        taken = sorted({span for patch, _ in terms for span in self._tracks[patch].taken})
         obstructions = 0
         while True:
             for begins, ends in taken:

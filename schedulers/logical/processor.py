@@ -26,6 +26,8 @@ class Processor:
         self.num_qubits = num_qubits
         self.to_patches = stim.Tableau(num_qubits)
         """Maps a logical Pauli P to what it is on the patches: C^-1 P C."""
+        self.keeps_pauli_frame = True
+        """The Pauli frame costs no round, so a run that only counts rounds can do without it."""
         self._ancilla = ancilla
         self._y_patch = y_patch
         self._scratch = machine.new_register()
@@ -44,7 +46,8 @@ class Processor:
 
     def apply_pauli(self, pauli: stim.PauliString, condition: int = ONE) -> None:
         """Puts a Pauli product into the Pauli frame if the register `condition` reads 1."""
-        self._flip_frame(_terms(self.to_patches(self._padded(pauli))), condition)
+        if self.keeps_pauli_frame:
+            self._flip_frame(_terms(self.to_patches(self._padded(pauli))), condition)
 
     def measure(
         self, pauli: stim.PauliString, into: int, rounds: int | None = None, whole: bool = False
@@ -131,7 +134,7 @@ class Processor:
 
     def _measure_twist_free(self, terms: dict[int, str], into: int, rounds: int | None) -> None:
         """Measures X[u] and Z[v], each with the ancilla's X, which hides all but their product."""
-        y_count = sum(pauli == "Y" for pauli in terms.values())
+        y_count = [*terms.values()].count("Y")
         if y_count % 2:
             terms = terms | {self._helper(self._y_patch, "|Y>"): "Y"}
             y_count += 1
@@ -144,7 +147,8 @@ class Processor:
         self.machine.merge(z_part | {ancilla: "X"}, into, rounds)
         self.machine.update(self._scratch, ())
         self.machine.read_out(ancilla, "Z", self._scratch)
-        self._flip_frame(z_part, self._scratch)
+        if self.keeps_pauli_frame:
+            self._flip_frame(z_part, self._scratch)
 
     def _flip_frame(self, terms: Product, condition: int) -> None:
         for patch, pauli in terms.items():
@@ -168,7 +172,8 @@ def _inverse_of(gate: str) -> stim.Tableau:
 
 
 def _terms(pauli: stim.PauliString) -> dict[int, str]:
-    return {patch: "IXYZ"[pauli[patch]] for patch in pauli.pauli_indices()}
+    letters = str(pauli).lstrip("+-i").replace("_", "")
+    return dict(zip(pauli.pauli_indices(), letters, strict=True))
 
 
 def _cost(pauli: stim.PauliString) -> tuple[bool, int, int]:

@@ -28,7 +28,8 @@ class ScheduleFlags:
     hardware: Annotated[
         str | None,
         Option(
-            help="A file, a preset, grid:WxH or ibm:NAME. Default: the smallest grid that fits."
+            help="A file, a preset, grid:WxH, ibm:NAME or google:NAME. "
+            "Default: the smallest grid that fits."
         ),
     ] = None
     distance: Annotated[int, Option("--distance", "-d", help="Sets dx, dz and dm together.")] = 3

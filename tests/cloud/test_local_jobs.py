@@ -49,3 +49,15 @@ def test_with_noise_aer_agrees_with_stim(run, name, shots):
     assert aer["corrected_failures"] < aer["raw_failures"]
     ours, theirs = (np.array([row["detection_rate"] for row in r["checks"]]) for r in (aer, stim))
     assert np.all(abs(ours - theirs) < 4 * np.sqrt(theirs / shots))
+
+
+def test_a_clifford_program_is_scheduled_for_the_backend_that_it_is_sent_to(surgery, tmp_path):
+    program = tmp_path / "pair.qasm"
+    program.write_text(
+        'OPENQASM 2.0; include "qelib1.inc"; qreg q[2]; creg c[2]; '
+        "x q[0]; cx q[0],q[1]; x q[0]; measure q -> c;"
+    )
+    assert "name its device" in surgery("submit", program).err
+    surgery("submit", program, "--backend", "ibm:fake_nighthawk", "--noiseless", "--shots", 3)
+    assert surgery("fetch", tmp_path / "pair.job.json", "-o", tmp_path / "out.01").code == 0
+    assert (tmp_path / "out.01").read_text() == "01\n" * 3

@@ -69,6 +69,7 @@ class ProgramWorkload:
             lambda: self._on_progress(min(1, len(executor.history) / self._size)),
         )
         executor = Executor(plan, run, tally)
+        executor.processor.keeps_pauli_frame = False
         executor.run()
         self._on_progress(1)
         floorplan = plan.floorplan._replace(has_y=plan.floorplan.y_patch in run.merged_patches)

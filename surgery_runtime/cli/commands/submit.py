@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -14,13 +14,22 @@ from surgery_runtime.cli.device_options import (
     BackendOption,
     DecouplingFlag,
     RouteFlag,
-    ScheduleArgument,
 )
+from surgery_runtime.cli.options import ScheduleFlags
 from surgery_runtime.cli.reporting import JsonFlag, print_report
+
+if TYPE_CHECKING:
+    from schedulers import Schedule
 
 
 def command(
-    path: ScheduleArgument,
+    path: Annotated[
+        str,
+        typer.Argument(
+            metavar="SCHEDULE",
+            help="A schedule file; or a .stim or Clifford .qasm program, for --backend at d=3.",
+        ),
+    ],
     shots: Annotated[int, typer.Option(min=1, help="How often to run the circuit.")] = 1000,
     output: Annotated[
         Path | None,
@@ -51,13 +60,12 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Run a schedule on an IBM device through your saved account, or on a simulated device."""
-    from schedulers import load_schedule
     from surgery_runtime.vendors.interface import JobOptions
     from surgery_runtime.vendors.job_record import JobFiles
     from surgery_runtime.vendors.registry import vendor_in, vendor_of_backend
 
     pause = None if rep_delay is None else _seconds(rep_delay)
-    schedule = load_schedule(path)
+    schedule = _schedule(path, backend, route)
     files = JobFiles(
         output or Path("job.json" if path == "-" else Path(path).with_suffix(".job.json"))
     )
@@ -78,6 +86,16 @@ def command(
     if not dry_run:
         report["job_record"] = str(files.record)
     print_report(report, as_json)
+
+
+def _schedule(path: str, backend: str | None, route: bool) -> Schedule:
+    from schedulers import load_schedule, read_program
+
+    if Path(path).suffix.lower() not in (".qasm", ".stim"):
+        return load_schedule(path)
+    if backend is None:
+        raise InputError(f"{path} is a program, so name its device, as in --backend ibm:NAME")
+    return ScheduleFlags(hardware=None if route else backend).schedule(read_program(path))
 
 
 def _seconds(text: str) -> float:
