@@ -93,8 +93,8 @@ class Router:
         ports = [port for patch, pauli in terms for port in self._ports(patch, pauli, mixed)]
         if taken:
             rects = boxes(rect for port in ports for rect in (port.rects[0], port.rects[-1]))
-            is_shut = touching(rects, boxes(taken)).reshape(-1, 2).any(axis=1).tolist()
-            ports = [port for port, shut in zip(ports, is_shut, strict=True) if not shut]
+            is_shut = touching(rects, boxes(taken)).tolist()
+            ports = [port for k, port in enumerate(ports) if not any(is_shut[2 * k : 2 * k + 2])]
         of_patch: dict[int, list[_Port]] = defaultdict(list)
         goals: dict[int, list[_Port]] = defaultdict(list)
         for port in ports:
