@@ -125,7 +125,8 @@ def compare(only, products):
     if only in (None, "throughput"):
         print("| decoding | d | time, this over released | failures, released | this one |")
         for case in [("memory", 5), ("memory", 9), ("merges", 3), ("merges", 5)]:
-            old, new = both("throughput", *case)
+            # Taking turns, and the best of each, evens out a busy machine.
+            old, new = map(min, zip(*(both("throughput", *case) for _ in range(3)), strict=True))
             print("| {} | {} | {:.2f} | {} | {} |".format(*case, new[0] / old[0], old[1], new[1]))
 
 

@@ -1,4 +1,4 @@
-"""Time from a logical program to its noisy Stim circuit, beside tqec, and how it scales.
+"""Time from a logical program to its noisy Stim circuit, beside tqec.
 
     python benchmarks/scheduling.py --tqec-python PATH
 
@@ -8,7 +8,6 @@ Each figure is CPU time in a fresh process, after imports. tqec's cache is warm,
 
 import argparse
 import json
-import random
 import resource
 import subprocess
 import sys
@@ -17,30 +16,16 @@ import time
 from pathlib import Path
 
 
-def ours(program, distance):
+def cnot(distance):
     from hardware_models import BiasedNoise
     from schedulers import ScheduleOptions, build_schedule, read_program
     from surgery_runtime import to_stim
 
     def build():
-        circuit = read_program(program) if program.startswith("example:") else program
-        options = ScheduleOptions(distance, distance, distance)
+        circuit, options = read_program("example:cnot"), ScheduleOptions(*[int(distance)] * 3)
         return to_stim(build_schedule(circuit, None, options, BiasedNoise(p=1e-3, eta=1)))
 
     return build
-
-
-def cnot(distance):
-    return ours("example:cnot", int(distance))
-
-
-def random_products(patches, count):
-    rng = random.Random(0)
-    lines = []
-    for _ in range(int(count)):
-        qubits = rng.sample(range(int(patches)), rng.randint(2, int(patches)))
-        lines.append("MPP " + "*".join(f"{rng.choice('XYZ')}{qubit}" for qubit in qubits))
-    return ours("\n".join(lines), 5)
 
 
 def tqec_cnot(distance, cache):
@@ -66,8 +51,7 @@ def in_this_process(case, *arguments):
     start = cpu_seconds()
     circuit = build()
     seconds = cpu_seconds() - start
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    print(json.dumps([seconds, megabytes, circuit.num_detectors]))
+    print(json.dumps([seconds, circuit.num_detectors]))
 
 
 def measure(*case, python=sys.executable, repeats=1):
@@ -80,23 +64,13 @@ def beside_tqec(python):
     print("| d | ours, s | detectors | tqec, s | detectors | times faster |\n" + "|---" * 6 + "|")
     with tempfile.TemporaryDirectory() as folder:
         for distance in (5, 11, 15):
-            seconds, _, detectors = measure("cnot", distance, repeats=3)
+            seconds, detectors = measure("cnot", distance, repeats=3)
             peer = "skipped: no --tqec-python | |"
             if python:
                 cache = Path(folder, "detectors.pkl")
-                theirs, _, count = measure("tqec_cnot", distance, cache, python=python, repeats=2)
+                theirs, count = measure("tqec_cnot", distance, cache, python=python, repeats=2)
                 peer = f"{theirs:.2f} | {count} | {theirs / seconds:.0f}"
             print(f"| {distance} | {seconds:.3f} | {detectors} | {peer} |", flush=True)
-
-
-def scaling():
-    print(
-        "\n| patches | products | seconds | over a tenth as many | peak MB |\n" + "|---" * 5 + "|"
-    )
-    for patches in (4, 16):
-        tenth, _, _ = measure("random_products", patches, 20)
-        seconds, megabytes, _ = measure("random_products", patches, 200)
-        print(f"| {patches} | 200 | {seconds:.1f} | {seconds / tenth:.1f} | {megabytes:.0f} |")
 
 
 if __name__ == "__main__":
@@ -108,4 +82,3 @@ if __name__ == "__main__":
         in_this_process(*given.case)
     else:
         beside_tqec(given.tqec_python)
-        scaling()
