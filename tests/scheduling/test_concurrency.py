@@ -190,3 +190,11 @@ def test_clifford_openqasm_has_a_schedule_whose_results_are_its_bits(surgery, tm
     assert results.astype(int).tolist() == [[0, 0, 0, 1], [0, 1, 0, 0]]
     assert sorted(schedule.observables) == [((0,), False), ((1, 3), True)]
     assert stim.Circuit(schedule.program).num_measurements == 4
+
+
+def test_a_round_that_repeats_finds_its_records_behind_a_neighbours_readout():
+    """Qubit 0's rounds are all alike, but the first of them follows a longer record."""
+    schedule = build_schedule("R 0 1\nTICK\nM 1\nTICK\nTICK\nTICK\nTICK\nM 0")
+    circuit = to_stim(schedule).without_noise()
+    assert not circuit.compile_detector_sampler(seed=0).sample(50).any()
+    assert not len(circuit.missing_detectors())
