@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 
 from schedulers.building.ledger import ZERO, Ledger, Value
 from schedulers.building.regions import stretches
+from schedulers.fragments.shape import Region
 from schedulers.layout.timeline import Timeline
 from schedulers.logical.machine import Product
 from schedulers.placement.placement import Placement
@@ -103,6 +104,10 @@ class ScheduleBuilder:
         for region in regions:
             self._history.extend(self._sequence, "prepare", (region,), 1)
         self._timeline.start_after(patch, len(regions))
+
+    def open(self, patch: int, regions: Sequence[Region]) -> None:
+        """Discards a patch and its frame, and starts it with these rounds, beside all others."""
+        self._clear_frame(patch, self._timeline.open(patch, regions))
 
     def idle(self, rounds: int, holding: Iterable[int] = ()) -> None:
         if rounds > 0:

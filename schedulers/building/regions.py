@@ -54,6 +54,11 @@ def stretches(
                 change(
                     time, life.patch, kind, placement.patch_region(life.patch, prepared, read_out)
                 )
+        if life.opening:
+            opened = (*life.opening, placement.patch_region(life.patch, None, None))
+            for time, own in enumerate(opened, life.start):
+                if start <= time < end - bool(life.read_out):
+                    change(time, life.patch, _MEMORY if own is opened[-1] else _PREPARE, own)
     for booking in bookings:
         bus = booking.detour or placement.bus(booking.terms)
         first, middle, last, only = placement.merge_regions(bus, booking.fresh)

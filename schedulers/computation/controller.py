@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from collections.abc import Callable, Generator, Sequence
+from functools import partial
+from typing import NamedTuple, Protocol, TypeVar
 
 import stim
 
@@ -15,6 +16,10 @@ from schedulers.schedule.registers import RESULT
 
 Tally = Counter[str]
 """What a run has spent, by the names that its report shows."""
+
+_Value = TypeVar("_Value")
+Waiting = Generator[Callable[[], bool], None, _Value]
+"""A protocol that others can run beside. Before it would wait, it yields a test for going on."""
 
 
 class Controller(Protocol):
@@ -31,21 +36,54 @@ class Controller(Protocol):
     def deliver(self, processor: Processor, ports: Sequence[int]) -> None:
         """Put |T> on one port or |CCZ> on three. This may take rounds."""
 
+    def request(self, ports: Sequence[int]) -> None:
+        """These ports are free, and `deliver` will be called for each."""
 
-class OpenLoop:
+    def is_ready(self, port: int) -> bool:
+        """Whether `deliver` would not have to wait for a requested state."""
+
+    def has_results(self, count: int) -> bool:
+        """Whether `results` would not have to wait."""
+
+    def wait(self, for_magic: bool) -> None:
+        """Run what is scheduled, or else idle one round, for a magic state or for the decoder."""
+
+
+class Immediate:
+    """For controllers that never have to wait."""
+
+    def request(self, ports: Sequence[int]) -> None:
+        pass
+
+    def is_ready(self, port: int) -> bool:
+        return True
+
+    def has_results(self, count: int) -> bool:
+        return True
+
+    def wait(self, for_magic: bool) -> None:
+        raise RuntimeError("there is nothing to wait for")
+
+
+class OpenLoop(Immediate):
     """A controller with no device behind it, for which every result reads 0."""
 
     merges = 0
 
-    def __init__(self, machine: Machine) -> None:
+    def __init__(self, machine: Machine, stands_in: bool = True) -> None:
         self.machine = machine
+        self._stands_in = stands_in
         self._scratch = machine.new_register()
 
     def results(self, count: int) -> Sequence[bool]:
         return [False] * count
 
     def deliver(self, processor: Processor, ports: Sequence[int]) -> None:
-        deliver_stand_in(processor, ports, self._scratch)
+        if self._stands_in:
+            deliver_stand_in(processor, ports, self._scratch)
+        else:  # Real states come without a merge.
+            for port in ports:
+                processor.prepare(port, "X")
 
 
 class Ticket(NamedTuple):
@@ -65,6 +103,8 @@ class Readings:
         self._processor = processor
         self._scratch = processor.machine.new_register()
         self.issued = 0
+        self.meanwhile: Callable[[], None] | None = None
+        """Schedules other work. It is called again and again during a wait."""
 
     def measure(
         self,
@@ -82,6 +122,28 @@ class Readings:
         return Ticket(self.issued - 1)
 
     def values(self, readings: Sequence[Reading]) -> list[bool]:
-        last = max((item.result for item in readings if isinstance(item, Ticket)), default=-1)
-        results = self._controller.results(last + 1)
+        count = _results_needed(readings)
+        while self.meanwhile and not self._controller.has_results(count):
+            self.meanwhile()
+            self._controller.wait(for_magic=False)
+        results = self._controller.results(count)
         return [results[item.result] if isinstance(item, Ticket) else item for item in readings]
+
+    def awaited(self, readings: Sequence[Reading]) -> Waiting[list[bool]]:
+        """`values`, for a protocol that runs beside others."""
+        yield partial(self._controller.has_results, _results_needed(readings))
+        return self.values(readings)
+
+
+def finished(protocol: Waiting[_Value]) -> _Value:
+    """Runs a protocol to its end, letting it wait where it has to."""
+    try:
+        while True:
+            next(protocol)
+    except StopIteration as end:
+        value: _Value = end.value
+        return value
+
+
+def _results_needed(readings: Sequence[Reading]) -> int:
+    return 1 + max((item.result for item in readings if isinstance(item, Ticket)), default=-1)

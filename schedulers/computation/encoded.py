@@ -8,7 +8,7 @@ from operator import mul
 
 import stim
 
-from schedulers.computation.controller import Controller, Readings, Tally
+from schedulers.computation.controller import Controller, Readings, Tally, Waiting
 from schedulers.logical.processor import Processor
 from schedulers.tels.optimiser import Encoding
 from schedulers.tels.policy import TelsPolicy
@@ -35,27 +35,28 @@ class EncodedMeasurer:
         """A plain readout has no timelike errors, and encoding it would only make it a merge."""
         return self._processor.to_patches(pauli).weight > 1 or self._has_y(pauli)
 
-    def measure(self, paulis: Sequence[stim.PauliString]) -> list[bool]:
+    def measuring(self, paulis: Sequence[stim.PauliString]) -> Waiting[list[bool]]:
         """The values of commuting, signed Paulis."""
         size = self._policy.max_paulis
-        blocks = (paulis[start : start + size] for start in range(0, len(paulis), size))
-        values = [value for block in blocks for value in self._measure_block(block)]
+        values: list[bool] = []
+        for start in range(0, len(paulis), size):
+            values += yield from self._measure_block(paulis[start : start + size])
         # Whether a set was measured again must not change the merges that follow it.
         images = map(self._processor.to_patches, paulis)
         self._processor.forget(patch for image in images for patch in image.pauli_indices())
         return values
 
-    def _measure_block(self, paulis: Sequence[stim.PauliString]) -> list[bool]:
+    def _measure_block(self, paulis: Sequence[stim.PauliString]) -> Waiting[list[bool]]:
         encoding = self._policy.encoding(len(paulis))
         code = encoding.code
         self._tally.update(tels_sets=1, tels_paulis=code.k, tels_products=code.n)
-        outcomes = self._measure_products(paulis, encoding)
+        outcomes = yield from self._measure_products(paulis, encoding)
         errors = None if self._always_remeasures else code.find_errors(outcomes, encoding.radius)
         self._tally["tels_detections"] += errors != []
         if errors is None and encoding.remeasure_dm is not None:
             self._tally["tels_remeasured_sets"] += 1
             again = [self._readings.measure(p, encoding.remeasure_dm, whole=True) for p in paulis]
-            return self._readings.values(again)
+            return (yield from self._readings.awaited(again))
         for position in errors or ():
             outcomes[position] ^= True
             self._tally["tels_corrected_outcomes"] += 1
@@ -63,7 +64,7 @@ class EncodedMeasurer:
 
     def _measure_products(
         self, paulis: Sequence[stim.PauliString], encoding: Encoding
-    ) -> list[bool]:
+    ) -> Waiting[list[bool]]:
         free_of_y = {index for index, pauli in enumerate(paulis) if not self._has_y(pauli)}
         identity = stim.PauliString(self._processor.num_qubits)
         tickets = []
@@ -76,7 +77,7 @@ class EncodedMeasurer:
             if free_of_y.issuperset(factors) and self._has_y(product):
                 self._tally["tels_products_gaining_y"] += 1
                 self._tally["tels_extra_rounds_for_y"] += (merges - 1) * (encoding.dm + 1)
-        return self._readings.values(tickets)
+        return (yield from self._readings.awaited(tickets))
 
     def _has_y(self, pauli: stim.PauliString) -> bool:
         return bool(self._processor.to_patches(pauli).pauli_indices("Y"))

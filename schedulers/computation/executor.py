@@ -9,8 +9,9 @@ import stim
 
 from hardware_models.errors import InputError
 from schedulers.computation.cache import QubitMap
-from schedulers.computation.controller import Controller, Reading, Readings, Tally
+from schedulers.computation.controller import Controller, Reading, Readings, Tally, finished
 from schedulers.computation.encoded import EncodedMeasurer
+from schedulers.computation.factory import Factory
 from schedulers.computation.gadgets import corrections
 from schedulers.computation.grouping import member_of
 from schedulers.computation.plan import ExecutionPlan
@@ -73,8 +74,18 @@ class Executor:
         self._loop_turns = 0
         self.bits: list[Reading] = [False] * plan.program.num_bits
         self.history: list[Event] = []
+        self._to_inject = plan.port_uses.copy() if plan.magic == "inject" else None
+        self._factory: Factory | None = None
+        if floorplan.num_factory:
+            parts = controller, self.processor, self.readings, self._encoder, tally
+            uses = plan.port_uses.total()
+            self._factory = Factory(floorplan.factory, plan.factory_dm, uses, *parts)
+            self.readings.meanwhile = self._factory.advance
 
     def run(self) -> None:
+        self._request(self._plan.floorplan.ports)
+        if self._factory:
+            self._factory.advance()
         self._run_block(self._plan.program.operations, 0)
 
     def _run_block(self, operations: Sequence[Operation], position: int) -> None:
@@ -158,12 +169,15 @@ class Executor:
                     self.processor.apply_gate(*gate)
 
     def _jobs(self, members: Sequence[Member]) -> list[_Job]:
-        jobs, free = [], self._plan.floorplan.ports
+        jobs = []
+        free: Sequence[int] = self._plan.floorplan.ports
         for member in members:
             width = len(member.paulis) if isinstance(member.source, Magic) else 0
             jobs.append(_Job(member, list(map(self.qubits.on_slots, member.paulis)), free[:width]))
             if self._encoder:
                 free = free[width:]
+            elif self._to_inject is not None:
+                free = [*free[width:], *free[:width]]
         return jobs
 
     def _measure_encoded(self, jobs: Sequence[_Job]) -> dict[int, list[bool]]:
@@ -180,7 +194,7 @@ class Executor:
             return {}
         for job in jobs:
             self._deliver(job)
-        values = iter(self._encoder.measure(paulis))
+        values = iter(finished(self._encoder.measuring(paulis)))
         return {index: [next(values) for _ in own] for index, own in products.items()}
 
     def _complete(self, job: _Job, decoded: Sequence[Reading] | None) -> Sequence[Reading]:
@@ -201,10 +215,19 @@ class Executor:
             self._machine.update(self._port_outcome, ())
             self.processor.read_out(port, "X", self._port_outcome)
             self.processor.apply_pauli(pauli, self._port_outcome)
+        self._request(job.ports)
         return readings
 
+    def _request(self, ports: Sequence[int]) -> None:
+        """Has the next states injected while the computation goes on."""
+        if self._to_inject is not None:
+            self._controller.request([port for port in ports if self._to_inject[port] > 0])
+            self._to_inject.subtract(ports)
+
     def _deliver(self, job: _Job) -> None:
-        if job.ports:
+        if job.ports and self._factory:
+            self._factory.hand_over(*job.ports)
+        elif job.ports:
             self.processor.forget(job.ports)
             self._controller.deliver(self.processor, job.ports)
 

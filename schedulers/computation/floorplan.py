@@ -10,7 +10,7 @@ from schedulers.options import ScheduleOptions
 
 
 class Floorplan(NamedTuple):
-    """Patches are numbered through the core, the cache, the ports, |Y> and the ancilla."""
+    """Patches are numbered: the core, the cache, the ports, a factory, |Y> and the ancilla."""
 
     num_core: int
     num_cache: int
@@ -18,15 +18,20 @@ class Floorplan(NamedTuple):
     num_ports: int
     has_y: bool = True
     has_ancilla: bool = True
+    num_factory: int = 0
 
     @property
     def ports(self) -> range:
-        return range(self.num_core + self.num_cache, self.num_slots)
+        return range(self.num_core + self.num_cache, self.factory.start)
+
+    @property
+    def factory(self) -> range:
+        return range(self.num_slots - self.num_factory, self.num_slots)
 
     @property
     def num_slots(self) -> int:
         """The patches that the processor knows as qubits."""
-        return self.num_core + self.num_cache + self.num_ports
+        return self.num_core + self.num_cache + self.num_ports + self.num_factory
 
     @property
     def y_patch(self) -> int | None:
@@ -43,6 +48,7 @@ class Floorplan(NamedTuple):
     @property
     def names(self) -> list[str]:
         sizes = {"core": self.num_core, "cache": self.num_cache, "port": self.num_ports}
+        sizes["factory"] = self.num_factory
         slots = [f"{kind}{index}" for kind, size in sizes.items() for index in range(size)]
         return [*slots, *["y"] * self.has_y, *["ancilla"] * self.has_ancilla]
 

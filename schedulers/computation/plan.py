@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 from hardware_models.errors import InputError
 from schedulers.computation.cache import Lookahead
+from schedulers.computation.factory import NUM_QUBITS, ROTATIONS
 from schedulers.computation.floorplan import Floorplan, core_capacity
 from schedulers.computation.grouping import Grouping
+from schedulers.computation.magic import MagicMode, has_magic, with_only_t_gates
 from schedulers.options import ScheduleOptions
 from schedulers.programs.program import (
     Feedback,
@@ -24,6 +27,8 @@ from schedulers.tels.policy import TelsPolicy
 
 _MOST_UNENCODED = 32
 """Measurements between two waits for the decoder, when no code sets the size."""
+_ALTERNATING = 2
+"""Ports for injected states that are used one at a time: one is refilled while the other serves."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,17 @@ class ExecutionPlan:
     """With its magic gates and measurements in parallelizable sets, where that serves."""
     floorplan: Floorplan
     tels: TelsPolicy | None
+    magic: MagicMode = "stand-in"
+    factory_dm: int | None = None
+    """The rounds of the factory's unencoded merges, if not those of all others."""
+
+    @cached_property
+    def port_uses(self) -> Counter[int]:
+        """The T states that each port takes, if every operation runs once."""
+        ports, uses = self.floorplan.ports, Counter[int]()
+        for operation in walk(self.program.operations):
+            uses.update(ports[index % len(ports)] for index in range(_ports(operation, True)))
+        return uses
 
     @cached_property
     def lookahead(self) -> Lookahead:
@@ -66,8 +82,12 @@ def plan_execution(
     options: ScheduleOptions,
     tels: TelsPolicy | None = None,
     max_ports: int = MAX_QUBITS,
+    magic: MagicMode = "stand-in",
 ) -> ExecutionPlan:
-    """Qubits beyond `options.core` start in the cache. Sets shrink to need only `max_ports`."""
+    """Qubits beyond `options.core` start in the cache. Sets shrink to need only `max_ports`, and
+    so do those of a factory."""
+    if magic in ("inject", "distill"):
+        program = with_only_t_gates(program)
     num_qubits = program.num_qubits
     if not num_qubits:
         raise InputError("the program uses no qubits: 0 qubits need no patch")
@@ -82,7 +102,7 @@ def plan_execution(
                 f"one operation needs {widest} qubits in the core, which holds {num_core}; "
                 "only X terms of a product can stay in the cache"
             )
-    elif tels is None and not any(isinstance(item, Magic) for item in walk(program.operations)):
+    elif tels is None and not has_magic(program):
         # Sets only share waits, encodings and swaps, and here there are none.
         return ExecutionPlan(program, Floorplan(num_core, 0, 0), None)
     size = _MOST_UNENCODED if tels is None else tels.max_paulis
@@ -92,7 +112,13 @@ def plan_execution(
         num_ports = max((_ports(item, bool(tels)) for item in walk(operations)), default=0)
         if num_ports <= max_ports or size <= max_ports or tels is None:
             grouped = replace(program, operations=operations)
-            return ExecutionPlan(grouped, Floorplan(num_core, num_cache, num_ports), tels)
+            floorplan = Floorplan(num_core, num_cache, num_ports)
+            if num_ports and magic == "distill":
+                inputs = min(len(ROTATIONS), tels.max_paulis, max_ports) if tels else _ALTERNATING
+                floorplan = floorplan._replace(num_factory=NUM_QUBITS + inputs)
+            elif magic == "inject" and any(_ports(item, True) > 1 for item in walk(operations)):
+                floorplan = floorplan._replace(num_ports=max(num_ports, _ALTERNATING))
+            return ExecutionPlan(grouped, floorplan, tels, magic)
         size = max_ports
 
 

@@ -57,6 +57,8 @@ def rehearse(plan: ExecutionPlan, seams_anywhere: bool) -> Rehearsal:
         with suppress(_Rejoined):
             actor.run()
         products |= Counter(set(recorder.products)) if given else recorder.products
+        if plan.floorplan.num_factory:  # Its own 2^11 choices alone are too many to try.
+            return Rehearsal(products, False)
         work += len(actor.history) * bool(given)
     return Rehearsal(products, not paths and len(seen) < _MOST_STATES)
 
@@ -77,7 +79,7 @@ class Actor(Executor):
         machine: Machine,
         choose: Callable[[int, Callable[[], Hashable]], int] = lambda options, state: 0,
     ) -> None:
-        super().__init__(plan, OpenLoop(machine), Tally())
+        super().__init__(plan, OpenLoop(machine, plan.magic == "stand-in"), Tally())
         self._choose = choose
 
     def _holds(self, condition: Condition, position: int) -> bool:

@@ -13,7 +13,7 @@ import stim
 
 from hardware_models import Site
 from schedulers.fragments.arrays import Integers, ranges
-from schedulers.fragments.gates import GATES, PAULIS, code_of
+from schedulers.fragments.gates import GATES, NON_CLIFFORD_GATES, PAULIS, code_of
 
 Support = frozenset[tuple[Site, str]]
 """A Pauli product on sites."""
@@ -28,6 +28,7 @@ COLUMNS = {
     "prepared": ("x", "y", "basis"),
     "turns": ("x", "y", "gate"),
     "gates": ("x", "y", "other x", "other y", "pauli", "other pauli", "rank"),
+    "rotations": ("x", "y", "rotation", "rank"),
     "measured": ("x", "y", "basis"),
     "flows": ("x", "y", "slot"),
     "terms": ("x", "y", "pauli", "role", "flow"),
@@ -97,6 +98,8 @@ class Fragment:
     prepared: Integers
     turns: Integers
     gates: Integers
+    rotations: Integers
+    """One-qubit gates about Z, ranked among `gates`. Flows take a T for no gate at all."""
     measured: Integers
     flows: Integers
     terms: Integers
@@ -110,6 +113,7 @@ class Fragment:
         prepared: Mapping[Site, str] | None = None,
         turns: Mapping[Site, str] | None = None,
         gates: Iterable[tuple[int, Interaction]] = (),
+        rotations: Iterable[tuple[int, Site, str]] = (),
         measured: Mapping[Site, str] | None = None,
         flows: Sequence[SiteFlow] = (),
         checks: Sequence[CheckOutline] = (),
@@ -120,6 +124,7 @@ class Fragment:
             prepared=[(*site, code(basis)) for site, basis in (prepared or {}).items()],
             turns=[(*site, code_of(gate)) for site, gate in (turns or {}).items() if gate != "I"],
             gates=[(*a, *b, code(p), code(q), rank) for rank, (a, p, b, q) in gates],
+            rotations=[(*site, code_of(gate), rank) for rank, site, gate in rotations],
             measured=[(*site, code(basis)) for site, basis in (measured or {}).items()],
             flows=[(*flow.site, flow.slot) for flow in flows],
             terms=[
@@ -165,8 +170,14 @@ class Fragment:
         number = {site: index for index, site in enumerate(sorted(sites))}
         lines = [f"R{PAULIS[basis]} {number[x, y]}" for x, y, basis in self.prepared.tolist()]
         lines += (f"{GATES[gate]} {number[x, y]}" for x, y, gate in self.turns.tolist())
-        for x, y, u, v, p, q, _ in sorted(self.gates.tolist(), key=lambda row: row[-1]):
-            lines.append(f"{PAULIS[p]}C{PAULIS[q]} {number[x, y]} {number[u, v]}")
+        ranked = [
+            (rank, f"{PAULIS[p]}C{PAULIS[q]} {number[x, y]} {number[u, v]}")
+            for x, y, u, v, p, q, rank in self.gates.tolist()
+        ]
+        for x, y, gate, rank in self.rotations.tolist():
+            if GATES[gate] not in NON_CLIFFORD_GATES:
+                ranked.append((rank, f"{GATES[gate]} {number[x, y]}"))
+        lines += (line for _, line in sorted(ranked))
         lines += (f"M{PAULIS[basis]} {number[x, y]}" for x, y, basis in self.measured.tolist())
         record = {(x, y): index for index, (x, y, _) in enumerate(self.measured.tolist())}
 

@@ -1,4 +1,4 @@
-"""The native gates, by Stim's names, and arithmetic on those of one qubit."""
+"""The native gates, by Stim's names where it has them, and arithmetic on those of one qubit."""
 
 from __future__ import annotations
 
@@ -16,7 +16,8 @@ ONE_QUBIT_GATES = (
     *("S", "S_DAG", "SQRT_X", "SQRT_X_DAG", "SQRT_Y", "SQRT_Y_DAG"),
     *("C_XYZ", "C_ZYX", "C_NXYZ", "C_XNYZ", "C_XYNZ", "C_NZYX", "C_ZNYX", "C_ZYNX"),
 )
-GATES = RESETS + MEASUREMENTS + TWO_QUBIT_GATES + ONE_QUBIT_GATES
+NON_CLIFFORD_GATES = ("T", "T_DAG")
+GATES = RESETS + MEASUREMENTS + TWO_QUBIT_GATES + ONE_QUBIT_GATES + NON_CLIFFORD_GATES
 """Arrays hold a gate as its position here, its code. Schedule files rest on this order."""
 IDENTITY = len(GATES)
 """The code for no gate at all."""

@@ -26,6 +26,8 @@ from schedulers.fragments.fragment import (
 _KEPT_ROWS = 200_000
 """Rounds are compiled in order, so only the latest shapes need their arrays."""
 _Result = TypeVar("_Result")
+IDEAL = Pattern.of(Fragment.of())
+"""Among a shape's patterns, it says that no noise acts on the shape. Only simulators meet it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,6 +131,8 @@ class Expansion(NamedTuple):
     heralds: Integers
     gates: Integers
     """(5, n), in order of layer: both qubits, both Paulis, and the layer."""
+    rotations: Integers
+    """(3, n): a qubit, a gate, and the layer of `gates` that the qubit sits out for it."""
     flows: Integers
     terms: Terms
 
@@ -164,7 +168,10 @@ def _with_gates(patterns: tuple[Pattern, ...]) -> tuple[Expansion, Integers]:
     grid = np.full(len(is_used), -1)
     grid[used] = np.arange(len(used))
     first, second = grid.take(places[0]), grid.take(places[1])
-    layers = _earliest_layers(first, second, gates[:, 6], len(used))
+    x, y, rotation, rank = joined_table(patterns, "rotations").T
+    turned = grid.take(y.astype(np.intp) * width + x)
+    a, b, ranks = np.hstack(((first, second, gates[:, 6]), (turned, turned, rank)))
+    layers, sat_out = np.split(_earliest_layers(a, b, ranks, len(used)), [len(first)])
     columns = np.array((first, second, gates[:, 4], gates[:, 5], layers))
     nothing, unset = np.empty(0, np.intp), np.zeros(len(used), np.intp)
     bare = Expansion(
@@ -174,6 +181,7 @@ def _with_gates(patterns: tuple[Pattern, ...]) -> tuple[Expansion, Integers]:
         np.empty((0, 2), np.intp),
         nothing,
         columns.take(np.argsort(layers, kind="stable"), axis=1),
+        np.array((turned, rotation, sat_out)),
         np.empty((0, 3), np.int32),
         Terms(nothing, nothing, nothing, nothing),
     )

@@ -28,7 +28,8 @@ def fragment_defects(fragment: Fragment) -> Iterator[str]:
     ranges = {
         **dict.fromkeys(("x", "y", "other x", "other y"), (-_REACH, _REACH)),
         **dict.fromkeys(("basis", "other pauli"), (1, 3)),
-        "gate": (len(GATES) - len(ONE_QUBIT_GATES), len(GATES) - 1),
+        "gate": (GATES.index(ONE_QUBIT_GATES[0]), GATES.index(ONE_QUBIT_GATES[-1])),
+        "rotation": (GATES.index(ONE_QUBIT_GATES[0]), len(GATES) - 1),
         "rank": (-_MOST_RANKS, _MOST_RANKS),
         "slot": (STABILIZER, 2**15),
         "role": (0, RESULT),
@@ -57,12 +58,21 @@ def shape_defects(shape: Shape) -> Iterator[str]:
     named = [table[:, :2] for table in (*tables.values(), gates[:, 2:])]
     if not all(0 <= each.min(initial=0) <= each.max(initial=0) <= _REACH for each in named):
         yield "a site is out of range"
-    ranked = np.vstack((gates[:, [0, 1, 6]], gates[:, [2, 3, 6]]))
+    ranked = np.vstack(
+        (gates[:, [0, 1, 6]], gates[:, [2, 3, 6]], tables["rotations"][:, [0, 1, 3]])
+    )
     for rows in (*(tables[name][:, :2] for name in ("prepared", "turns", "measured")), ranked):
         keys = np.sort(rows @ (1, 2**16, 2**32)[: rows.shape[1]])
         if (keys[1:] == keys[:-1]).any():
             yield "a qubit is used twice at once"
+    coupled = np.vstack((gates[:, :2], gates[:, 2:4])) @ (1, 2**16)
+    if not np.isin(tables["rotations"][:, :2] @ (1, 2**16), coupled).all():
+        yield "a rotation is on a qubit that has no gate"
     circuit = expand(shape)
+    if len(circuit.rotations[2]) < len(tables["rotations"]) or not (
+        np.isin(circuit.rotations[2], circuit.gates[4]).all()
+    ):
+        yield "a rotation does not stand among the gates"
     if not circuit.measured.any():
         yield "it measures nothing"
     if not circuit.measured[circuit.terms.qubit[circuit.terms.role == RESULT]].all():

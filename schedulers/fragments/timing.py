@@ -41,7 +41,7 @@ class Stage(NamedTuple):
     """
 
     kind: str
-    """opening, turn, pair or closing."""
+    """opening, turn, rotation, pair or closing."""
     latest: int = 0
     earliest: int = 0
 
@@ -82,6 +82,8 @@ def native_gates(shape: Shape, gate_set: GateSet) -> NativeGates:
 
     for gap, (start, stop) in enumerate(pairwise(np.searchsorted(layer, range(depth + 1)))):
         rows = slice(start, stop)
+        if len(rotated := circuit.rotations[0, circuit.rotations[2] == gap]):
+            settle(rotated, np.full(len(rotated), IDENTITY, np.uint8), gap)
         settle(
             np.concatenate((a[rows], b[rows])), np.concatenate((turn_a[rows], turn_b[rows])), gap
         )
@@ -92,6 +94,9 @@ def native_gates(shape: Shape, gate_set: GateSet) -> NativeGates:
     stages = [Stage("turn", each >> 8, each & 255) for each in distinct.tolist()]
     blocks = [(one_gates, one_qubits, window), (gate, np.where(reverse, b, a), len(stages) + layer)]
     stages += (Stage("pair", each) for each in range(depth))
+    for qubit, rotation, gap in circuit.rotations.T.tolist():
+        blocks.append((np.array([rotation]), np.array([qubit]), np.array([len(stages)])))
+        stages.append(Stage("rotation", gap))
     opened = np.flatnonzero(circuit.prepared) if gate_set.has_reset else circuit.heralds
     opening = reset[circuit.prepared] if gate_set.has_reset else np.full(len(owed), code_of("M"))
     for kind, qubits, codes in (
@@ -143,7 +148,7 @@ def _beat(stages: frozenset[Stage]) -> Beat:
             gaps.append(min(latest, depth))
     layers = [Stage("opening")]
     for gap in range(depth + 1):
-        layers += Stage("turn", gap), Stage("pair", gap)
+        layers += Stage("turn", gap), Stage("rotation", gap), Stage("pair", gap)
     layers.append(Stage("closing"))
     present = (s for s in layers if (s.latest in gaps if s.kind == "turn" else s in stages))
     return Beat(tuple(present), depth)

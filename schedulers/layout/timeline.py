@@ -9,7 +9,7 @@ from bisect import bisect_left, insort
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from operator import attrgetter
-from typing import Protocol
+from typing import Any, Protocol
 
 from schedulers.layout.geometry import Rect
 from schedulers.layout.routing import Bus, Terms
@@ -40,6 +40,8 @@ class Life:
     stop: int | None = None
     read_out: str | None = None
     is_used: bool = False
+    opening: Sequence[Any] = ()
+    """What runs in place of each of its first rounds."""
 
 
 @dataclass(slots=True)
@@ -111,6 +113,15 @@ class Timeline:
         """Discards a patch, for a state that something else has made ready."""
         self._begin(patch, self._discard(patch), None).is_used = True
 
+    def open(self, patch: int, opening: Sequence[Any]) -> int:
+        """As `prepare`, with rounds of its own. It cuts short any opening that is under way."""
+        track = self._tracks[patch]
+        track.free = min(track.free, self.end)
+        life = self._begin(patch, self._discard(patch), None)
+        life.opening, life.is_used = opening, True
+        track.free = track.ready = life.start + len(opening)
+        return life.start
+
     def wait(self) -> None:
         """No later operation starts before those so far are over."""
         self._barrier = self.end
@@ -135,6 +146,7 @@ class Timeline:
         life = self._wake(patch)
         stop = max(track.free, self._barrier, self.sealed + 1)
         stop += stop == life.start + 1 and life.prepared not in (None, basis)
+        stop += stop == life.start + len(life.opening)
         life.stop, life.read_out, life.is_used = stop, basis, True
         track.life, track.basis, track.free = None, basis, stop
         self.end = max(self.end, stop)

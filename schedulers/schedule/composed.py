@@ -23,7 +23,7 @@ from schedulers.fragments.linking import (
     link,
     logical_flows,
 )
-from schedulers.fragments.shape import Region, Shape, expand
+from schedulers.fragments.shape import IDEAL, Region, Shape, expand
 from schedulers.fragments.timing import NO_QUBIT, Beat, native_gates, stages_of
 from schedulers.schedule.chip import ChipView
 from schedulers.schedule.parities import Parities
@@ -111,7 +111,7 @@ class ComposedRound(Round):
     @property
     def _layer_gates(self) -> tuple[str, ...]:
         opening = "R" if self.chip.gate_set.has_reset else "M"
-        gates = {"opening": opening, "turn": "H", "pair": "CZ", "closing": "M"}
+        gates = {"opening": opening, "turn": "H", "rotation": "T", "pair": "CZ", "closing": "M"}
         return tuple(gates[layer.kind] for layer in self.beat.layers)
 
     @property
@@ -162,6 +162,11 @@ class ComposedRound(Round):
     def active_qubits(self) -> NDArray[np.int32]:
         places = [each.ravel() for _, each in _places(self)]
         return np.sort(self.chip.qubits(np.concatenate([np.empty(0, int), *places])), kind="stable")
+
+    @property
+    def ideal_qubits(self) -> NDArray[np.int32]:
+        places = [each.ravel() for shape, each in _places(self) if IDEAL in shape.patterns]
+        return self.chip.qubits(np.concatenate([np.empty(0, int), *places]))
 
     def records(self) -> Integers:
         """Where each measurement stands in the whole round's record, counted back from its end."""

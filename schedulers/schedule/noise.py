@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hardware_models import Hardware
-from hardware_models.channels import Channels, PauliChannel, channels_of
+from hardware_models.channels import NO_ERROR, Channels, PauliChannel, channels_of
 from schedulers.fragments.arrays import Integers
 from schedulers.schedule.chip import OperationFigures
 from schedulers.schedule.round import GATES, MEASUREMENTS, Round
@@ -59,6 +59,16 @@ class NoiseModel:
         return self._strengths.is_uniform
 
     def of_round(self, round_: Round) -> RoundNoise:
+        noise, ideal = self._everywhere(round_), round_.ideal_qubits
+        if not len(ideal):
+            return noise
+        kinds = [*noise.kinds, *(NoisyGate(gate, NO_ERROR, 0.0) for gate in GATES)]
+        spared = len(noise.kinds) + round_.gates.astype(np.int32)
+        rows = np.where(np.isin(round_.qubits[:, 0], ideal), spared, noise.kind_of_row)
+        waits = [wait._replace(qubits=np.setdiff1d(wait.qubits, ideal)) for wait in noise.waits]
+        return RoundNoise(kinds, rows, waits)
+
+    def _everywhere(self, round_: Round) -> RoundNoise:
         gates = round_.gates
         if self.is_uniform:
             return RoundNoise(self._usual, gates.astype(np.int32), list(self._waits(round_)))

@@ -150,6 +150,11 @@ class Round:
         """Every qubit in use. No other qubit holds a state that matters during the round."""
         return np.unique(self.qubits[self.qubits != NO_QUBIT])
 
+    @property
+    def ideal_qubits(self) -> NDArray[np.int32]:
+        """Those on which a simulator is making an ideal state, out of reach of the noise."""
+        return np.empty(0, np.int32)
+
     @cached_property
     def depth(self) -> int:
         """The number of two-qubit layers."""

@@ -18,6 +18,7 @@ _EXTRA_OF_MODULE = {
     "qiskit": "qiskit",
     "openqasm3": "qiskit",
     "antlr4": "qiskit",
+    "ticit": "qiskit",
     "qiskit_aer": "ibm",
     "qiskit_ibm_runtime": "ibm",
     "cirq": "google",

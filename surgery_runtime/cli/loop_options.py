@@ -25,13 +25,31 @@ TelsStrategy = Annotated[
 ]
 TelsDm = Annotated[int | None, Option(help="Rounds of an encoded merge. Implies --tels.")]
 TelsSize = Annotated[int | None, Option(help="The most Paulis in a set. Implies --tels.")]
+Magic = Annotated[
+    str | None,
+    Option(
+        help="Where magic states come from. Default: the best that the device allows.",
+        metavar="exact|inject|distill|stand-in",
+    ),
+]
+InjectDistance = Annotated[
+    int | None, Option(help="The side of the patch on which a state is injected. Default: 5.")
+]
+InjectRounds = Annotated[
+    int | None, Option(help="Rounds in which a detection discards that state. Default: 2.")
+]
+FactoryDm = Annotated[int | None, Option(help="Rounds in a factory's merge. Default: dm.")]
+Workers = Annotated[int | None, Option(help="Processes for closed-loop shots. Default: 1.")]
+Scheduler = Annotated[
+    str | None, Option(help="Run them on this Dask scheduler's workers.", metavar="ADDRESS")
+]
 MagicRate = Annotated[float | None, Option(help="Magic states a round. Default: unlimited.")]
 MagicError = Annotated[float | None, Option(help="The error of a magic state. Default: 0.")]
 Precision = Annotated[
     float | None, Option(help="The error allowed to each synthesised rotation. Default: 1e-4.")
 ]
 Area = Annotated[float | None, Option(help="The routing area in the timelike fit. Default: 100.")]
-DeviceName = Annotated[str | None, Option(help="An installed device; stim is built in.")]
+DeviceName = Annotated[str | None, Option(help="An installed device; stim and exact are built in.")]
 Fits = Annotated[
     str,
     Option(

@@ -1,7 +1,9 @@
 """The closed loop, in which decoded results choose the next operation."""
 
+from schedulers.codes.injection import Injection
 from schedulers.tels.policy import TelsOptions
 from surgery_runtime.control.device import Device
+from surgery_runtime.control.exact_device import ExactDevice
 from surgery_runtime.control.loop import run_closed_loop
 from surgery_runtime.control.options import ControlOptions
 from surgery_runtime.control.report import LoopRun
@@ -11,6 +13,8 @@ from surgery_runtime.control.supply import MagicSupply
 __all__ = [
     "ControlOptions",
     "Device",
+    "ExactDevice",
+    "Injection",
     "LoopRun",
     "MagicSupply",
     "StimDevice",

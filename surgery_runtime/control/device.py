@@ -11,13 +11,19 @@ from hardware_models import Hardware, InputError
 from hardware_models.files import suggest
 from hardware_models.plugins import find_plugins, load_plugin
 from schedulers.schedule.round import Round
+from surgery_runtime.control.exact_device import ExactDevice
 from surgery_runtime.control.stim_device import StimDevice
 
 DEVICE_GROUP = "surgery_runtime.devices"
+SIMULATORS: dict[str, DeviceFactory] = {"stim": StimDevice, "exact": ExactDevice}
 
 
 class Device(Protocol):
-    """Runs rounds of timed gates. It needs to know nothing of patches, frames or decoding."""
+    """Runs rounds of timed gates. It needs to know nothing of patches, frames or decoding.
+
+    One that can run the gates T and T_DAG says so with the attribute `runs_non_clifford = True`.
+    Any other gets the stand-in for magic states.
+    """
 
     def start_shot(self) -> None:
         """Put every qubit in |0>."""
@@ -29,17 +35,27 @@ class Device(Protocol):
         """
 
 
+class MagicSimulator(Device, Protocol):
+    """A simulator that can also hand the ports ideal states."""
+
+    def make_magic(self, lines: Sequence[Sequence[int]]) -> None:
+        """Apply T about Z on one line of the hardware's qubits, or CCZ about three such lines.
+
+        It follows a round that has started those patches, with no noise on its `ideal_qubits`.
+        """
+
+
 DeviceFactory = Callable[[Hardware, int], Device]
 """Makes a device from the chip's description and a seed, which only a simulator has use for."""
 
 
 def find_device(name: str) -> DeviceFactory:
-    """The built-in `stim`, or an entry point of the group `surgery_runtime.devices`."""
-    if name.lower() == "stim":
-        return StimDevice
+    """The built-in `stim` or `exact`, or an entry point of the group `surgery_runtime.devices`."""
+    if name.lower() in SIMULATORS:
+        return SIMULATORS[name.lower()]
     factory: DeviceFactory | None = load_plugin(DEVICE_GROUP, name)
     if factory is None:
-        known = ["stim", *find_plugins(DEVICE_GROUP)]
+        known = [*SIMULATORS, *find_plugins(DEVICE_GROUP)]
         raise InputError(
             f"there is no device {name!r}{suggest(name, known)}; installed: {', '.join(known)}"
         )

@@ -6,14 +6,14 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from random import Random
 
-from schedulers.computation.controller import Tally
+from schedulers.computation.controller import Immediate, Tally
 from schedulers.computation.floorplan import Floorplan
 from schedulers.logical.processor import Processor
 from surgery_runtime.control.state_vector import StateVectorDevice
 from surgery_runtime.control.supply import MagicSupply
 
 
-class LogicalController:
+class LogicalController(Immediate):
     def __init__(
         self,
         floorplan: Floorplan,

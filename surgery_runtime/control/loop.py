@@ -54,12 +54,17 @@ def run_closed_loop(
     setup = set_up(program, control, hardware, options, noise, Random(seed))
     plan, controller, setting = setup
     run = LoopRun(plan, control, setting, seed)
+    referee = judge
+    if control.level == "physical" and plan.floorplan.num_ports and plan.magic != "stand-in":
+        from surgery_runtime.control.exact_referee import judge_exactly
+
+        referee = judge_exactly
     for _ in range(shots):
         executor = run_shot(setup)
         values = executor.readings.values
         if control.level == "physical" or not plan.floorplan.num_ports:
-            verdict = judge(executor.history, plan.program.num_qubits, values)
-            controller.tally.update(checked_results=verdict.checked, failures=verdict.wrong)
+            checked, wrong, is_whole = referee(executor.history, plan.program.num_qubits, values)
+            controller.tally.update(checked_results=checked, failures=wrong, unjudged=not is_whole)
         results = values(executor.bits)
         run.add(results, controller.tally)
         on_results(np.array([results], np.bool_))

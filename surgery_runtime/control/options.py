@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from typing import Literal, get_args
 
 from hardware_models import InputError
+from schedulers.codes.injection import Injection
+from schedulers.computation.magic import MagicMode
+from schedulers.options import MAX_MERGE_ROUNDS
 from schedulers.programs.reading import DEFAULT_PRECISION
 from schedulers.tels.policy import TelsOptions
 from surgery_runtime.control.device import DeviceFactory
@@ -27,7 +31,12 @@ class ControlOptions:
             form.
         area: The routing area in the timelike fit, which plans TELS and drives the logical level.
         device: At the physical level, an installed device's name, or a function that makes one.
+            By default "exact" for real magic states, and otherwise "stim".
         correlated: Decodes with correlated matching.
+        magic: Where magic states come from: "exact", "inject", "distill" or "stand-in". By default
+            the first of exact, inject and stand-in that the device allows.
+        injection: How "inject" and "distill" make their T states.
+        factory_dm: The rounds of the factory's unencoded merges. By default those of the core's.
     """
 
     level: Level = "physical"
@@ -35,11 +44,33 @@ class ControlOptions:
     supply: MagicSupply = field(default_factory=MagicSupply)
     precision: float = DEFAULT_PRECISION
     area: float = 100
-    device: str | DeviceFactory = "stim"
+    device: str | DeviceFactory | None = None
     correlated: bool = False
+    magic: MagicMode | None = None
+    injection: Injection = field(default_factory=Injection)
+    factory_dm: int | None = None
 
     def __post_init__(self) -> None:
         if self.level not in get_args(Level):
             raise InputError(f"the level must be physical or logical, not {self.level!r}")
-        if self.level == "logical" and (self.device != "stim" or self.correlated):
+        if self.level == "logical" and (self.device not in (None, "stim") or self.correlated):
             raise InputError("the logical level has no choice of device and no decoder")
+        if self.magic not in (None, *get_args(MagicMode)):
+            raise InputError(
+                f"magic must be exact, inject, distill or stand-in, not {self.magic!r}"
+            )
+        if self.level == "logical" and self.magic in ("inject", "stand-in"):
+            raise InputError(f"the logical level takes --magic exact or distill, not {self.magic}")
+        if self.level == "physical" and self.magic in ("inject", "distill"):
+            self.require_no_rate()
+        if self.factory_dm is not None and self.magic != "distill":
+            raise InputError("--factory-dm needs --magic distill")
+        if self.factory_dm is not None and not 1 <= self.factory_dm <= MAX_MERGE_ROUNDS:
+            raise InputError(
+                f"the factory's dm must be from 1 to {MAX_MERGE_ROUNDS}, not {self.factory_dm}"
+            )
+
+    def require_no_rate(self) -> None:
+        """For a run that injects its states."""
+        if self.supply.rate != math.inf:
+            raise InputError("states that are injected come at their own rate, not --magic-rate")

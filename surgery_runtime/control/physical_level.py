@@ -5,19 +5,23 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from random import Random
+from typing import cast
 
 import numpy as np
 
 from hardware_models import Hardware, InputError
 from schedulers.building.builder import ScheduleBuilder
+from schedulers.codes.injection import Injection
 from schedulers.computation.controller import Tally
 from schedulers.computation.gadgets import deliver_stand_in
+from schedulers.computation.magic import MagicMode
 from schedulers.logical.processor import Processor
 from schedulers.placement.placement import Placement
+from schedulers.placement.ports import ideal_regions
 from schedulers.schedule.history import StepLibrary
-from schedulers.schedule.round import Round
-from schedulers.schedule.step import Run
-from surgery_runtime.control.device import Device
+from schedulers.schedule.step import Run, Step
+from surgery_runtime.control.device import Device, MagicSimulator
+from surgery_runtime.control.injector import Injector
 from surgery_runtime.control.supply import MagicSupply
 from surgery_runtime.decoding.corrections import Correction
 from surgery_runtime.decoding.live import LiveDecoder
@@ -36,9 +40,13 @@ class PhysicalController:
         device: Device,
         supply: MagicSupply,
         random: Random,
-        correlated: bool = False,
+        correlated: bool,
+        magic: MagicMode,
+        injection: Injection,
     ) -> None:
         self._placement = placement
+        self._patches = placement.describe(patch_names)
+        self._magic, self._injection = magic, injection
         self._library = StepLibrary(placement.chip)
         self._decoder = LiveDecoder(
             hardware,
@@ -56,6 +64,7 @@ class PhysicalController:
         self.tally = Tally()
         self._results: list[bool] = []
         self._stand_in_outcome = self.machine.new_register()
+        self._injector = Injector(self.machine, self._injection, self.tally)
         self._decoder.reset()
         self._device.start_shot()
 
@@ -70,15 +79,57 @@ class PhysicalController:
             self._idle(1, "reaction_rounds")
         return self._results
 
-    def deliver(self, processor: Processor, ports: Sequence[int]) -> None:
-        """A factory makes the state off the clock, so its rounds and merges are counted apart."""
+    def has_results(self, count: int) -> bool:
+        return len(self._results) >= count
+
+    def wait(self, for_magic: bool) -> None:
+        before = self.tally["rounds"], len(self._results)
         self._catch_up()
-        wait = self._supply.rounds_to_wait(self.tally["magic_states"], self.tally["rounds"])
-        self._idle(wait, "magic_wait_rounds")
+        if before == (self.tally["rounds"], len(self._results)):
+            self._idle(1, "magic_wait_rounds" if for_magic else "reaction_rounds")
+
+    def request(self, ports: Sequence[int]) -> None:
+        self._injector.request(ports)
+
+    def is_ready(self, port: int) -> bool:
+        return self._injector.is_ready(port)
+
+    def deliver(self, processor: Processor, ports: Sequence[int]) -> None:
+        if self._magic in ("inject", "distill"):
+            self._await_injection(*ports)
+        else:
+            self._catch_up()
+            wait = self._supply.rounds_to_wait(self.tally["magic_states"], self.tally["rounds"])
+            self._idle(wait, "magic_wait_rounds")
+            if self._magic == "exact":
+                self._make_ideal(ports)
+            else:
+                self._stand_in(processor, ports)
         self.tally["magic_states"] += 1
+        self._supply.add_errors(processor, ports, self._random)
+
+    def _await_injection(self, port: int) -> None:
+        self.request([port])
+        while not self.is_ready(port):
+            self.wait(for_magic=True)
+        self._injector.take(port)
+
+    def _make_ideal(self, ports: Sequence[int]) -> None:
+        if not self._placement.chip.gate_set.has_reset:
+            # Else the ports would start from the noisy readout of the round before.
+            for port in ports:
+                self.machine.read_out(port, "X", self._stand_in_outcome)
+            self._idle(1, "magic_wait_rounds")
+        for port in ports:
+            self.machine.open(port, ideal_regions(self._placement, port))
+        self.machine.idle(1)
+        self._catch_up()
+        cast(MagicSimulator, self._device).make_magic([self._patches[p].logical_z for p in ports])
+
+    def _stand_in(self, processor: Processor, ports: Sequence[int]) -> None:
+        """A factory makes the state off the clock, so its rounds and merges are counted apart."""
         merges = self.machine.merges
         deliver_stand_in(processor, ports, self._stand_in_outcome)
-        self._supply.add_errors(processor, ports, self._random)
         self.machine.merges = merges
         self.tally["stand_in_rounds"] += self._run_scheduled()[0]
 
@@ -101,7 +152,8 @@ class PhysicalController:
         items = self.machine.take(is_final)
         self._note(self._decoder.append(items))
         runs = [item for item in items if isinstance(item, Run)]
-        for rounds in _batches(runs):
+        for steps in _batches(runs):
+            rounds = [step.round for step in steps]
             bits = np.asarray(self._device.run(rounds))
             expected = sum(round_.num_measurements for round_ in rounds)
             if bits.shape != (expected,):
@@ -109,6 +161,9 @@ class PhysicalController:
                     f"the device gave an array of shape {bits.shape} for {expected} measurements"
                 )
             self._note(self._decoder.push(bits))
+            if self._magic in ("inject", "distill"):
+                self._injector.watch(steps, bits.astype(np.bool_))
+        self._injector.retry()
         return (
             sum(run.repeat for run in runs),
             sum(run.repeat * run.step.round.duration_ns for run in runs),
@@ -118,7 +173,7 @@ class PhysicalController:
         self._results += (bool(correction.corrected) for correction in corrections)
 
 
-def _batches(runs: Iterable[Run]) -> Iterator[list[Round]]:
-    rounds = (run.step.round for run in runs for _ in range(run.repeat))
-    while batch := list(islice(rounds, MOST_ROUNDS_A_CALL)):
+def _batches(runs: Iterable[Run]) -> Iterator[list[Step]]:
+    steps = (run.step for run in runs for _ in range(run.repeat))
+    while batch := list(islice(steps, MOST_ROUNDS_A_CALL)):
         yield batch

@@ -17,6 +17,8 @@ class Verdict(NamedTuple):
     checked: int
     """The results that could have had only one value, given those before them."""
     wrong: bool
+    is_whole: bool = True
+    """False if the replay had to stop early."""
 
 
 def judge(

@@ -17,10 +17,12 @@ MOST_COUNTED_OUTCOMES = 1 << 16
 STAND_IN = (
     "magic states were replaced by the stabilizer stand-in |Y>, which takes the same adaptive "
     "path: the results are not the program's, and failures are judged against the stand-in. "
-    "The logical level gives the program's results"
+    "The logical level, and --magic exact, give the program's results"
 )
 NOTHING_CHECKED = "no result was deterministic, so no shot can be called right or wrong"
-UNJUDGED = "shots with real magic states are not judged; compare their distribution"
+UNJUDGED = (
+    "at the logical level, shots with magic states are not judged; compare their distribution"
+)
 
 
 @dataclass
@@ -44,6 +46,11 @@ class LoopRun:
             return None
         return FailureRate(self.tally["failures"], self.shots)
 
+    @property
+    def stands_in(self) -> bool:
+        """Whether |Y> took the place of magic states, so that `counts` are not the program's."""
+        return self.plan.magic == "stand-in" and self.plan.floorplan.num_ports > 0
+
     def add(self, results: list[bool], tally: Tally) -> None:
         self.shots += 1
         self.tally.update(tally)
@@ -64,24 +71,30 @@ class LoopRun:
             "shots": self.shots,
             "seed": self.seed,
         }
+        if floorplan.num_ports:
+            report["magic"] = self.plan.magic
+        if floorplan.num_factory:
+            report["factory_patches"] = floorplan.num_factory
         if program.approximated_rotations:
             report["approximated_rotations"] = program.approximated_rotations
             report["precision"] = self.control.precision
         report |= {name: self.tally[name] / self.shots for name in self._costs()}
         unknown = dict.fromkeys(FailureRate(0, 0).report("corrected"))
         report |= self.failures.report("corrected") if self.failures else unknown
-        report["stand_in"] = self.control.level == "physical" and floorplan.num_ports > 0
+        report["stand_in"] = self.stands_in
         if notes := self._notes():
             report["note"] = "; ".join(notes)
         if self.plan.tels and self.plan.tels.chosen:
             report["tels_codes"] = [
                 encoding.report() for _, encoding in sorted(self.plan.tels.chosen.items())
             ]
-        report["outcomes"] = [
+        outcomes = [
             {"results": line, "shots": count}
             for line, count in self.counts.most_common(MOST_LISTED_OUTCOMES)
         ]
-        return report
+        if self.stands_in:
+            return report | {"outcomes": [], "stand_in_outcomes": outcomes}
+        return report | {"outcomes": outcomes}
 
     def _costs(self) -> list[str]:
         physical, floorplan = self.control.level == "physical", self.plan.floorplan
@@ -90,6 +103,10 @@ class LoopRun:
         if floorplan.num_ports:
             names += ["t_gates", "toffoli_gates", "magic_wait_rounds"]
             names += ["stand_in_rounds"] * physical
+            if physical and self.plan.magic in ("inject", "distill"):
+                names += ["injection_attempts", "injection_discards"]
+        if floorplan.num_factory:
+            names += ["factory_attempts", "factory_rejections"]
         if floorplan.num_cache:
             names += ["cache_swaps", "cache_swap_merges"]
         if self.plan.tels:
@@ -103,7 +120,9 @@ class LoopRun:
         if has_magic and self.control.level == "logical":
             notes = [UNJUDGED]
         else:
-            notes = [STAND_IN] * has_magic + [NOTHING_CHECKED] * (self.failures is None)
+            notes = [STAND_IN] * self.stands_in + [NOTHING_CHECKED] * (self.failures is None)
+        if unjudged := self.tally["unjudged"]:
+            notes.append(f"{unjudged} shots grew too large to be judged to their end")
         if not self.plan.program.num_bits:
             notes.append("the program measures nothing, so its results are empty")
         if self.plan.tels and not self.tally["tels_sets"]:

@@ -2,25 +2,39 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from random import Random
 from typing import Any, NamedTuple
 
 from hardware_models import BiasedNoise, Hardware, InputError, Noise
+from schedulers.computation.factory import NUM_QUBITS
 from schedulers.computation.floorplan import core_capacity
+from schedulers.computation.magic import MagicMode, has_magic
 from schedulers.computation.plan import ExecutionPlan, plan_execution
 from schedulers.options import ScheduleOptions
+from schedulers.placement.placement import Placement
 from schedulers.programs.program import Program
 from schedulers.programs.reading import as_program
 from schedulers.scheduling import lay_out
 from schedulers.tels.failure_fits import MEASURED_FITS
+from schedulers.tels.families import MAX_PAULIS
 from schedulers.tels.optimiser import MAX_ROUNDS, MIN_DELTA, Target, timelike_rate
 from schedulers.tels.policy import TelsPolicy
-from surgery_runtime.control.device import find_device
+from surgery_runtime.control.choosing_magic import (
+    QUICK_LIVE_MAGIC,
+    best_magic,
+    live_magic,
+    require_magic,
+    warn_of_stand_in,
+)
+from surgery_runtime.control.device import Device, find_device
+from surgery_runtime.control.exact_device import MOST_LIVE_MAGIC, ExactDevice
 from surgery_runtime.control.logical_level import LogicalController
 from surgery_runtime.control.options import ControlOptions
 from surgery_runtime.control.physical_level import PhysicalController
 from surgery_runtime.control.state_vector import MAX_QUBITS
+from surgery_runtime.control.stim_device import StimDevice
 
 _PLANNING_P = 1e-3
 """TELS is planned for this p when the noise has none, or none above 0."""
@@ -60,12 +74,21 @@ def set_up(
         logical = LogicalController(plan.floorplan, options.dm, timelike, control.supply, random)
         return Setup(plan, logical, setting)
 
-    factory = find_device(control.device) if isinstance(control.device, str) else control.device
-    plan, placement = lay_out(plan_execution(program, options, tels), hardware, options)
-    chip = placement.chip.hardware if noise is None else placement.chip.hardware.with_noise(noise)
-    device = factory(chip, random.getrandbits(63))
+    plan, placement, chip, device = _on_device(
+        program, control, hardware, options, noise, tels, random.getrandbits(63)
+    )
+    if plan.magic in ("inject", "distill"):
+        control.require_no_rate()
     controller = PhysicalController(
-        placement, chip, plan.patch_names, device, control.supply, random, control.correlated
+        placement,
+        chip,
+        plan.patch_names,
+        device,
+        control.supply,
+        random,
+        control.correlated,
+        plan.magic,
+        control.injection,
     )
     bounds = placement.arrangement.bounds
     return Setup(
@@ -81,19 +104,86 @@ def set_up(
     )
 
 
+def _on_device(
+    program: Program,
+    control: ControlOptions,
+    hardware: Hardware | None,
+    options: ScheduleOptions,
+    noise: Noise | None,
+    tels: TelsPolicy | None,
+    seed: int,
+    declared: MagicMode | None = None,
+) -> tuple[ExecutionPlan, Placement, Hardware, Device]:
+    """A device is made for a chip, which depends on the magic states, which depend on the device.
+    So one that has `declared` more or less than its maker did is made a second time."""
+    named = control.device or "exact"
+    factory = find_device(named) if isinstance(named, str) else named
+    magic = control.magic or declared or best_magic(factory)
+    if magic != "stand-in" and has_magic(program):
+        is_simulated = isinstance(factory, type) and issubclass(factory, ExactDevice)
+        plan = _plan_real_states(program, options, tels, control, magic, is_simulated)
+    else:
+        plan = plan_execution(program, options, tels)
+    if control.device is None and plan.magic == "stand-in":
+        factory = StimDevice
+    plan, placement = lay_out(plan, hardware, options)
+    chip = placement.chip.hardware if noise is None else placement.chip.hardware.with_noise(noise)
+    device = factory(chip, seed)
+    if plan.floorplan.num_ports and control.device and not control.magic:
+        if not declared and (found := best_magic(device)) != magic:
+            return _on_device(program, control, hardware, options, noise, tels, seed, found)
+        if magic == "stand-in":
+            warn_of_stand_in(f"{type(device).__name__} does not declare that it can run T gates")
+    require_magic(plan.magic, device)
+    return plan, placement, chip, device
+
+
+def _plan_real_states(
+    program: Program,
+    options: ScheduleOptions,
+    tels: TelsPolicy | None,
+    control: ControlOptions,
+    magic: MagicMode,
+    is_simulated: bool,
+) -> ExecutionPlan:
+    """Or with the stand-in, if a simulator could not hold them."""
+    sizes = [MAX_PAULIS]
+    if is_simulated and control.tels and control.tels.max_paulis is None:
+        sizes = list(range(tels.max_paulis if tels else 1, _FEWEST_PORTS, -1))
+        sizes.append(_FEWEST_PORTS)
+    for size in sizes:
+        plan = plan_execution(program, options, tels, size, magic)
+        if live_magic(plan) <= _QUICK_QUBITS:
+            break
+    most = MOST_LIVE_MAGIC if control.magic else QUICK_LIVE_MAGIC
+    if is_simulated and (live := live_magic(plan)) > most:
+        insist = f" (--magic exact allows {MOST_LIVE_MAGIC})" * (most < live <= MOST_LIVE_MAGIC)
+        warn_of_stand_in(
+            f"the program is too wide to simulate exactly: it may hold {live} magic qubits at "
+            f"once, and the limit is {most}{insist}"
+        )
+        return plan_execution(program, options, tels)
+    return replace(plan, factory_dm=control.factory_dm)
+
+
 def _plan_for_state_vector(
     program: Program,
     options: ScheduleOptions,
     tels: TelsPolicy | None,
     control: ControlOptions,
 ) -> ExecutionPlan:
-    needed = program.num_qubits + 2
+    magic = control.magic or "exact"
+    has_factory = magic == "distill" and has_magic(program)
+    needed = program.num_qubits + 2 + NUM_QUBITS * has_factory
     if needed <= MAX_QUBITS:
         has_cache = core_capacity(options, program.num_qubits) < program.num_qubits
         room = max(1, MAX_QUBITS - needed - has_cache)
         if control.tels and control.tels.max_paulis is None:
             room = min(room, max(_FEWEST_PORTS, _QUICK_QUBITS - needed - has_cache))
-        plan = plan_execution(program, options, tels, max_ports=room)
+        # A factory has as many inputs as the core has ports.
+        room = max(1, min(room, (MAX_QUBITS - needed - has_cache) // (1 + has_factory)))
+        plan = plan_execution(program, options, tels, room, magic)
+        plan = replace(plan, factory_dm=control.factory_dm)
         needed = len(plan.floorplan.names)
         if needed <= MAX_QUBITS:
             return plan

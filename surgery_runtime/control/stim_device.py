@@ -12,6 +12,7 @@ import stim
 from numpy.typing import NDArray
 
 from hardware_models import Hardware, InputError
+from schedulers.fragments.gates import NON_CLIFFORD_GATES
 from schedulers.schedule.noise import NoiseModel, RoundNoise
 from schedulers.schedule.round import MEASUREMENTS, NO_QUBIT, Round
 from surgery_runtime.export.noise import channel_line, round_lines
@@ -30,10 +31,9 @@ class StimDevice:
     """Plays rounds on `hardware`, with its noise. The same `seed` gives the same bits."""
 
     def __init__(self, hardware: Hardware, seed: int) -> None:
-        self._noise = NoiseModel(hardware)
+        self._compiler = RoundCompiler(hardware)
         self._random = Random(seed)
         self._compiled: WeakKeyDictionary[Round, _Compiled] = WeakKeyDictionary()
-        self._numbers = {NO_QUBIT: NO_QUBIT}
         self.start_shot()
 
     def start_shot(self) -> None:
@@ -44,7 +44,9 @@ class StimDevice:
         first, places = self._recorded, [np.empty(0, np.intp)]
         for round_ in rounds:
             if round_ not in self._compiled:
-                self._compiled[round_] = self._compile(round_)
+                if round_.rows_of(NON_CLIFFORD_GATES).any():
+                    raise InputError("the Stim device cannot run T gates; the exact device can")
+                self._compiled[round_] = self._compiler.compile(round_)
             circuit, own_places = self._compiled[round_]
             self._simulator.do_circuit(circuit)
             places.append(own_places + (self._recorded - first))
@@ -57,7 +59,20 @@ class StimDevice:
             self._simulator.set_inverse_tableau(state)
         return record[np.concatenate(places)]
 
-    def _compile(self, round_: Round) -> _Compiled:
+
+class RoundCompiler:
+    """Makes noisy Stim circuits of rounds."""
+
+    def __init__(self, hardware: Hardware) -> None:
+        self._noise = NoiseModel(hardware)
+        self.numbers = {NO_QUBIT: NO_QUBIT}
+        """The circuits' number for each of the hardware's qubits that they have used."""
+
+    @property
+    def num_qubits(self) -> int:
+        return len(self.numbers) - 1
+
+    def compile(self, round_: Round) -> _Compiled:
         """Renumbers a round's qubits, and gathers a layer's like measurements into one instruction.
 
         Stim transposes its tableau for every instruction with a random outcome, and a layer that
@@ -75,8 +90,8 @@ class StimDevice:
 
     def _renumbered(self, qubits: NDArray[np.int32]) -> NDArray[np.int32]:
         """Qubits are numbered as they come into use, so that the rest of a chip costs nothing."""
-        numbers = self._numbers
+        numbers = self.numbers
         found = [numbers.setdefault(qubit, len(numbers) - 1) for qubit in qubits.ravel().tolist()]
         if len(numbers) - 1 > MAX_QUBITS:
-            raise InputError(f"the run uses more than the Stim device's {MAX_QUBITS} qubits")
+            raise InputError(f"the run uses more than a simulated device's {MAX_QUBITS} qubits")
         return np.array(found, np.int32).reshape(qubits.shape)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import lru_cache
@@ -9,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from hardware_models import Hardware
+from hardware_models import Hardware, SurgeryWarning
 from hardware_models.channels import Channels, PauliChannel
 from schedulers.fragments.arrays import Integers
 from schedulers.schedule.noise import NoiseModel, RoundNoise, Wait
@@ -17,6 +18,10 @@ from schedulers.schedule.round import MEASUREMENTS, TWO_QUBIT_GATES, Round
 
 KEPT_TEXTS = 256
 """Enough for the rounds that recur, while a long program's texts do not pile up."""
+
+T_TAG = "T"
+_STIM_NAMES = {"T": f"S[{T_TAG}]", "T_DAG": f"S_DAG[{T_TAG}]"}
+"""Stim has no T. An S that stands for one carries a tag."""
 
 Spelling = Callable[[PauliChannel, list[int]], str]
 """Gives the lines that apply a channel to targets."""
@@ -38,7 +43,14 @@ def round_text(
     round_: Round, hardware: Hardware, noiseless: bool = False, spelling: Spelling = channel_line
 ) -> str:
     """The round's operations and noise, with a TICK after each layer."""
-    return _text(round_, _Same(hardware), noiseless, spelling)
+    text = _text(round_, _Same(hardware), noiseless, spelling)
+    if "[" in text:
+        warnings.warn(
+            "Stim has no T gate, so an S, written S[T], stands in for each: the state is |Y>",
+            SurgeryWarning,
+            stacklevel=1,
+        )
+    return text
 
 
 class _Same:
@@ -85,7 +97,8 @@ def round_lines(round_: Round, noise: RoundNoise, spelling: Spelling) -> Iterato
                 name = f"{gate}({flip!r})" if flip else gate
                 yield f"{name} {targets_text(qubits[run, 0].tolist())}\n"
         else:
-            yield from (f"{kind.gate} {targets_text(targets)}\n" for kind, targets in groups)
+            for kind, targets in groups:
+                yield f"{_STIM_NAMES.get(kind.gate, kind.gate)} {targets_text(targets)}\n"
         channels = [(kind.after, targets) for kind, targets in groups]
         channels += ((wait.channel, wait.qubits.tolist()) for wait in waits[layer])
         yield from (spelling(each, targets) for each, targets in channels if each.total and targets)

@@ -41,6 +41,7 @@ class FragmentEntry(Model):
     prepared: list[int] = Field(default_factory=list)
     turns: list[int] = Field(default_factory=list)
     gates: list[int] = Field(default_factory=list)
+    rotations: list[int] = Field(default_factory=list)
     measured: list[int] = Field(default_factory=list)
     flows: list[int] = Field(default_factory=list)
     terms: list[int] = Field(default_factory=list)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, redirect_stdout
+from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -16,6 +17,7 @@ from surgery_runtime.cli.options import ScheduleFlags, with_schedule_flags
 from surgery_runtime.cli.reporting import JsonFlag, print_report, progress_bar, warn
 
 if TYPE_CHECKING:
+    from surgery_runtime.control import LoopRun
     from surgery_runtime.decoding.bit_files import Bits
 
 
@@ -42,11 +44,17 @@ def command(
     tels_strategy: loop.TelsStrategy = None,
     tels_dm: loop.TelsDm = None,
     tels_size: loop.TelsSize = None,
+    magic: loop.Magic = None,
+    inject_distance: loop.InjectDistance = None,
+    inject_rounds: loop.InjectRounds = None,
+    factory_dm: loop.FactoryDm = None,
     magic_rate: loop.MagicRate = None,
     magic_error: loop.MagicError = None,
     precision: loop.Precision = None,
     area: loop.Area = None,
     device: loop.DeviceName = None,
+    workers: loop.Workers = None,
+    scheduler: loop.Scheduler = None,
 ) -> None:
     """Schedule a program, simulate it with noise, decode the stream and report the failures.
 
@@ -55,13 +63,15 @@ def command(
     import stim
 
     from schedulers.programs.reading import read_program
-    from surgery_runtime.control import ControlOptions, MagicSupply, run_closed_loop
+    from surgery_runtime.control import ControlOptions, Injection, MagicSupply, run_closed_loop
     from surgery_runtime.simulation import simulate
 
     control = ControlOptions(
         tels=loop.tels_options(tels, tels_code, tels_strategy, tels_dm, tels_size),
         supply=MagicSupply(**loop.given(rate=magic_rate, error=magic_error)),
         correlated=correlated,
+        injection=Injection(**loop.given(distance=inject_distance, rounds=inject_rounds)),
+        **loop.given(magic=magic and magic.lower(), factory_dm=factory_dm),
         **loop.given(level=level.lower(), precision=precision, area=area, device=device),
     )
     circuit = read_program(program)
@@ -73,11 +83,22 @@ def command(
             "or --level logical"
         )
     if not closed and control != ControlOptions(correlated=correlated):
-        warn("a fixed schedule has no use for --magic-rate, --magic-error, --precision or --area")
+        warn(
+            "a fixed schedule has no use for --magic, --magic-rate, --magic-error, --precision "
+            "or --area"
+        )
+    is_spread = workers is not None or scheduler is not None
+    if is_spread and not closed:
+        warn("a fixed schedule runs in one process; --workers and --scheduler are for closed loops")
+    run: Callable[..., LoopRun] = run_closed_loop
+    if is_spread and closed:
+        from surgery_runtime.analysis.spreading import spread_closed_loop
+
+        run = partial(spread_closed_loop, workers=workers, scheduler=scheduler)
 
     with _results_to(output, shots) as write:
         if closed:
-            report = run_closed_loop(
+            report = run(
                 circuit,
                 shots,
                 seed,

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from hardware_models.errors import InputError
 from schedulers.fragments.arrays import Integers
 from schedulers.fragments.fragment import AFTER
+from schedulers.fragments.gates import NON_CLIFFORD_GATES
 from schedulers.schedule.noise import NoiseModel
 from schedulers.schedule.parities import Parities
 from schedulers.schedule.round import GATES, MEASUREMENTS, RESETS, Round
@@ -222,7 +223,8 @@ def _backward_table() -> Table:
                 table[code] = after & 3 ^ flips_it * (after >> 2 & 1)
             table[code, after & 3 & ~flips_it != 0] = sensitivity.RANDOM
         else:
-            tableau = stim.Tableau.from_named_gate(gate)
+            # A T lets Z errors through, and leaves an X error with the same detectors.
+            tableau = stim.Tableau.from_named_gate("I" if gate in NON_CLIFFORD_GATES else gate)
             for i in range(2 * len(tableau)):
                 image = (tableau.z_output if i % 2 else tableau.x_output)(i // 2)
                 error = sum(_ERROR_BITS[pauli] << 2 * q for q, pauli in enumerate(image))

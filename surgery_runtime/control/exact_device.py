@@ -1,0 +1,155 @@
+"""A simulated device that runs T gates exactly, under the hardware's Pauli noise.
+
+ticit plays the gates without noise, and Stim's flip simulator follows the Pauli error by which the
+noisy chip differs from that. Where the error anticommutes with a T, ticit plays the inverse of T,
+and so the difference stays a Pauli error.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from random import Random
+from typing import TYPE_CHECKING, NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import stim
+from numpy.typing import NDArray
+
+from hardware_models import Hardware, InputError
+from schedulers.schedule.round import MEASUREMENTS, TWO_QUBIT_GATES, Round
+from surgery_runtime.control.stim_device import RoundCompiler
+from surgery_runtime.export.noise import T_TAG
+
+if TYPE_CHECKING:
+    from surgery_runtime.control.near_clifford import Gate
+
+MOST_LIVE_MAGIC = 20
+"""ticit's limit on the magic qubits that are alive at once."""
+_LONGEST_RECORD = 1 << 16
+
+
+class _Piece(NamedTuple):
+    """T gates, and then a round's operations up to its next T gate."""
+
+    turns: list[tuple[int, bool]]
+    """A qubit, and whether its gate is the inverse."""
+    noisy: stim.Circuit
+    gates: list[tuple[Gate | None, list[list[int]]]]
+    """A gate, or None to measure Z, with a column of qubits for each of its own."""
+
+
+class ExactDevice:
+    """Plays rounds on `hardware`, with its noise and real T gates.
+
+    Args:
+        hardware: The chip.
+        seed: The same one gives the same bits.
+    """
+
+    runs_non_clifford = True
+
+    def __init__(self, hardware: Hardware, seed: int) -> None:
+        from surgery_runtime.control import near_clifford
+
+        self._ticit = near_clifford
+        self._compiler = RoundCompiler(hardware)
+        self._random = Random(seed)
+        self._compiled: WeakKeyDictionary[Round, tuple[list[_Piece], NDArray[np.intp]]]
+        self._compiled = WeakKeyDictionary()
+        self.start_shot()
+
+    def start_shot(self) -> None:
+        """Puts every qubit in |0>."""
+        size = max(1, self._compiler.num_qubits)
+        self._ideal = self._ticit.Simulator(size, self._random.getrandbits(63))
+        self._errors = self._no_errors()
+
+    def run(self, rounds: Sequence[Round]) -> NDArray[np.bool_]:
+        """Gives the measurements of `rounds`, in order."""
+        with _within_limit():
+            return np.concatenate([np.empty(0, np.bool_), *map(self._play, rounds)])
+
+    def make_magic(self, lines: Sequence[Sequence[int]]) -> None:
+        """Applies a perfect T to one patch, or CCZ to three. `lines` are their logical Z."""
+        axes = [stim.PauliString(self._compiler.num_qubits) for _ in lines]
+        for axis, line in zip(axes, lines, strict=True):
+            for qubit in line:
+                axis[self._compiler.numbers[qubit]] = "Z"
+        error = self._error()
+        with _within_limit():
+            for axis, is_inverse in self._ticit.turns_of(axes):
+                self._ticit.turn(self._ideal, axis, is_inverse ^ (not error.commutes(axis)))
+
+    def _play(self, round_: Round) -> NDArray[np.bool_]:
+        if round_ not in self._compiled:
+            circuit, places = self._compiler.compile(round_)
+            self._compiled[round_] = self._pieces(circuit), places
+        pieces, places = self._compiled[round_]
+        if self._errors.num_measurements > _LONGEST_RECORD:  # Stim never drops its record.
+            xs, zs = self._error().to_numpy()
+            self._errors = self._no_errors()
+            self._errors.broadcast_pauli_errors(pauli="X", mask=xs[:, None])
+            self._errors.broadcast_pauli_errors(pauli="Z", mask=zs[:, None])
+        ideal, errors, bits = self._ideal, self._errors, list[bool]()
+        first = errors.num_measurements
+        for turns, noisy, gates in pieces:
+            xs = self._error().to_numpy()[0] if turns else np.empty(0)
+            for qubit, is_inverse in turns:
+                (ideal.t_dag if is_inverse ^ xs[qubit] else ideal.t)(qubit)
+            errors.do(noisy)
+            for gate, columns in gates:
+                if gate is None:
+                    bits += [ideal.measure(qubit).outcome for qubit in columns[0]]
+                else:
+                    for qubits in zip(*columns, strict=True):
+                        gate(ideal, *qubits)
+        flips = [
+            errors.get_measurement_flips(record_index=index, instance_index=0)
+            for index in range(first, first + len(bits))
+        ]
+        found: NDArray[np.bool_] = np.array(bits, np.bool_) ^ np.array(flips, np.bool_)
+        return found[places]
+
+    def _pieces(self, circuit: stim.Circuit) -> list[_Piece]:
+        pieces, named = [_Piece([], stim.Circuit(), [])], self._ticit.gate_named
+        start = 0
+        for index, instruction in enumerate(circuit):
+            name = instruction.name
+            if name == "TICK" or (name not in MEASUREMENTS and instruction.gate_args_copy()):
+                continue
+            qubits = [target.value for target in instruction.targets_copy()]
+            gates = pieces[-1].gates
+            if instruction.tag == T_TAG:
+                pieces[-1] = pieces[-1]._replace(noisy=circuit[start:index])
+                pieces.append(_Piece([(q, name == "S_DAG") for q in qubits], stim.Circuit(), []))
+                start = index + 1
+            elif name in MEASUREMENTS:
+                to_z = [(named("H"), [qubits])] * (name == "MX")
+                gates += [*to_z, (None, [qubits]), *to_z]
+            else:
+                is_pair = name in TWO_QUBIT_GATES
+                gates.append((named(name), [qubits[::2], qubits[1::2]] if is_pair else [qubits]))
+        return [*pieces[:-1], pieces[-1]._replace(noisy=circuit[start:])]
+
+    def _error(self) -> stim.PauliString:
+        error = self._errors.peek_pauli_flips(instance_index=0)
+        return error + stim.PauliString(max(0, self._compiler.num_qubits - len(error)))
+
+    def _no_errors(self) -> stim.FlipSimulator:
+        return stim.FlipSimulator(
+            batch_size=1, disable_stabilizer_randomization=True, seed=self._random.getrandbits(63)
+        )
+
+
+@contextmanager
+def _within_limit() -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, RuntimeError, MemoryError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(
+            f"the exact device cannot hold this state ({error}); --magic stand-in has no such limit"
+        ) from error

@@ -1,0 +1,93 @@
+"""Keeps injecting a T state on each port that wants one, until an attempt shows no fault."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hardware_models import InputError
+from schedulers.building.builder import ScheduleBuilder
+from schedulers.codes.injection import Injection
+from schedulers.computation.controller import Tally
+from schedulers.fragments.shape import Region
+from schedulers.placement.ports import injection_regions
+from schedulers.schedule.composed import ComposedStep
+from schedulers.schedule.step import Step
+
+MAX_DISCARDS = 10_000
+"""In a row, on one port."""
+
+
+@lru_cache(maxsize=4096)
+def own_detectors(step: Step, region: Region) -> list[int]:
+    """Where one region's detectors stand among a step's. Empty if it is not in the round."""
+    assert isinstance(step, ComposedStep)
+    if region not in step.round.region_set:
+        return []
+    sites = step.round.chip.site.of_all(step.links(region).sites + region[1:3])
+    own = set(map(tuple, sites.tolist()))
+    return [k for k, site in enumerate(step.detector_sites.tolist()) if tuple(site) in own]
+
+
+class Injector:
+    """Serves one shot. It judges raw detection events, so no attempt waits for the decoder."""
+
+    def __init__(self, machine: ScheduleBuilder, injection: Injection, tally: Tally) -> None:
+        self._machine, self._injection, self._tally = machine, injection, tally
+        self._unchecked: dict[int, list[Region]] = {}
+        """By port: the rounds that its attempt has still to pass. A state is ready with none."""
+        self._spoiled: list[int] = []
+        self._discards = Counter[int]()
+        self._last_round = np.empty(0, np.bool_)
+
+    def request(self, ports: Iterable[int]) -> None:
+        for port in ports:
+            if port not in self._unchecked:
+                regions = injection_regions(self._machine.placement, port, self._injection)
+                self._machine.open(port, regions)
+                self._unchecked[port] = list(regions[:-1])
+
+    def is_ready(self, port: int) -> bool:
+        return self._unchecked.get(port) == []
+
+    def take(self, port: int) -> None:
+        del self._unchecked[port]
+
+    def watch(self, steps: Sequence[Step], bits: NDArray[np.bool_]) -> None:
+        """Takes the next rounds, and all their bits."""
+        end = 0
+        for step in steps:
+            start, end = end, end + step.round.num_measurements
+            for port in [port for port, left in self._unchecked.items() if left]:
+                self._check(port, step, bits[start:end])
+            self._last_round = bits[start:end]
+
+    def retry(self) -> None:
+        """Starts again wherever an attempt was spoiled."""
+        spoiled, self._spoiled = self._spoiled, []
+        self.request(spoiled)
+
+    def _check(self, port: int, step: Step, bits: NDArray[np.bool_]) -> None:
+        left = self._unchecked[port]
+        if not (watched := own_detectors(step, left[0])):
+            return
+        del left[0]
+        record, detectors = np.concatenate((self._last_round, bits)), step.detectors
+        offsets, values = detectors.offsets, record[detectors.records]
+        if any(values[offsets[k] : offsets[k + 1]].sum() % 2 for k in watched):
+            del self._unchecked[port]
+            self._spoiled.append(port)
+            self._tally.update(injection_attempts=1, injection_discards=1)
+            self._discards[port] += 1
+            if self._discards[port] == MAX_DISCARDS:
+                raise InputError(
+                    f"injection was discarded {MAX_DISCARDS:,} times in a row; at this noise it "
+                    "needs a smaller --inject-distance"
+                )
+        elif not left:
+            self._tally["injection_attempts"] += 1
+            self._discards[port] = 0
