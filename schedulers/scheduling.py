@@ -138,7 +138,7 @@ def _demands(plan: ExecutionPlan, options: ScheduleOptions) -> Iterator[Demand]:
         if pins:
             raise InputError("patches cannot be pinned in a program that may call for any merge")
         whole = floorplan.arrangement(options.dx, options.dz, options.core)
-        if not overflows and not options.serial:
+        if not (overflows or options.serial or floorplan.num_factory):
             whole = rearranged(whole, products, floorplan.num_patches - 1)
         yield demand._replace(reserved=whole)
         return

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 
 from schedulers.building.ledger import ZERO, Ledger, Value
 from schedulers.building.regions import stretches
@@ -11,6 +12,7 @@ from schedulers.fragments.shape import Region
 from schedulers.layout.timeline import Timeline
 from schedulers.logical.machine import Product
 from schedulers.placement.placement import Placement
+from schedulers.placement.ports import growth_region
 from schedulers.schedule.history import History, StepLibrary
 from schedulers.schedule.registers import (
     ONE,
@@ -43,6 +45,11 @@ class ScheduleBuilder:
         count = len(placement.patches)
         self._frames = range(frame_register(0, "X"), first_free_register(count))
         self._timeline = Timeline(count, placement, placement.options.serial)
+        for patch, (rect, after) in enumerate(pairwise(placement.patches)):
+            if rect.overlaps(after):
+                self._timeline.share(patch, patch + 1)
+        self._y_states: list[Region] = []
+        self._y_rounds = 0
         self._ledger = Ledger(num_flow_registers(count))
         self._history = History(library or StepLibrary(placement.chip))
         self._values: dict[int, Value] = {ONE: frozenset({ONE})}
@@ -98,16 +105,25 @@ class ScheduleBuilder:
         if basis != "Y":
             self._clear_frame(patch, self._timeline.prepare(patch, basis))
             return
-        if self._timeline.end:
+        if self._timeline.end != self._y_rounds:
             raise ValueError("|Y> can be prepared only before any other round")
         regions = self.placement.y_regions(patch)
         for region in regions:
-            self._history.extend(self._sequence, "prepare", (region,), 1)
-        self._timeline.start_after(patch, len(regions))
+            self._history.extend(self._sequence, "prepare", (*self._y_states, region), 1)
+        self._y_states.append(self.placement.patch_region(patch, None, None))
+        self._y_rounds += len(regions)
+        self._timeline.start_after(patch, self._y_rounds)
 
     def open(self, patch: int, regions: Sequence[Region]) -> None:
         """Discards a patch and its frame, and starts it with these rounds, beside all others."""
         self._clear_frame(patch, self._timeline.open(patch, regions))
+
+    def grow(self, source: int, target: int) -> None:
+        start = self._timeline.open(target, [growth_region(self.placement, source, target)])
+        self._clear_frame(target, start)
+        for pauli in "XZ":
+            value = self._ledger.read(start, frame_register(source, pauli))
+            self._ledger.flip(frame_register(target, pauli), value, self._timeline.earliest(target))
 
     def idle(self, rounds: int, holding: Iterable[int] = ()) -> None:
         if rounds > 0:

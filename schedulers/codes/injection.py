@@ -12,8 +12,9 @@ from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from hardware_models import InputError, Site
-from schedulers.codes.checks import OTHER, colour, logical, patch_checks, slot_of, uniform
-from schedulers.codes.patch import patch_shape, pattern_of, preparations
+from schedulers.codes.checks import OTHER, colour, patch_checks, slot_of, uniform
+from schedulers.codes.growth import growth
+from schedulers.codes.patch import patch_shape, preparations
 from schedulers.fragments.fragment import (
     CheckOutline,
     Fragment,
@@ -78,7 +79,8 @@ def injection_shapes(rect: Rect, injection: Injection, state: State = "T") -> tu
     first = _round(corner, small, born, bases, "T" if state == "T" else "S")
     later = Shape((_round(corner, small, carried, {}, None),))
     checked = (Shape((first, *preparations(bases))), *[later] * (injection.rounds - 1))
-    return (*checked, _growth(corner, small))
+    new = {site: corner.basis(site) for site in rect.data_sites() if site not in bases}
+    return (*checked, growth(rect, new, {pauli: corner.line(rect, pauli) for pauli in "XZ"}))
 
 
 class _Corner(NamedTuple):
@@ -153,16 +155,3 @@ def _round(
             checks=outlines,
         )
     )
-
-
-def _growth(corner: _Corner, small: Rect) -> Shape:
-    """New qubits lengthen the logical operators, and the checks carry those to their usual side."""
-    rect, flows = corner.rect, []
-    checks = patch_checks(rect)
-    for pauli in "XZ":
-        line, usual = corner.line(rect, pauli), logical(rect, pauli)
-        passed = [c.ancilla for c in checks if line != usual and colour(c.ancilla) == pauli]
-        flows.append(SiteFlow((0, 0), line, usual, tuple(passed), slot_of(pauli)))
-    new = {site: corner.basis(site) for site in {*rect.data_sites()} - {*small.data_sites()}}
-    starts = preparations(dict(sorted(new.items())))
-    return Shape((pattern_of(checks), Pattern.of(Fragment.of(flows=flows)), *starts))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Generator, Sequence
 from functools import partial
+from itertools import count
 from typing import NamedTuple, Protocol, TypeVar
 
 import stim
@@ -102,7 +103,7 @@ class Readings:
         self._controller = controller
         self._processor = processor
         self._scratch = processor.machine.new_register()
-        self.issued = 0
+        self._numbers = count()
         self.meanwhile: Callable[[], None] | None = None
         """Schedules other work. It is called again and again during a wait."""
 
@@ -118,15 +119,20 @@ class Readings:
         self._processor.machine.update(register, ())
         self._processor.measure(pauli, register, rounds, whole)
         self._processor.machine.update(RESULT, (register,))
-        self.issued += 1
-        return Ticket(self.issued - 1)
+        return Ticket(next(self._numbers))
+
+    def on(self, processor: Processor) -> Readings:
+        """For another processor of the same machine, whose results are numbered with these."""
+        other = Readings(self._controller, processor)
+        other._numbers = self._numbers
+        return other
 
     def values(self, readings: Sequence[Reading]) -> list[bool]:
-        count = _results_needed(readings)
-        while self.meanwhile and not self._controller.has_results(count):
+        needed = _results_needed(readings)
+        while self.meanwhile and not self._controller.has_results(needed):
             self.meanwhile()
             self._controller.wait(for_magic=False)
-        results = self._controller.results(count)
+        results = self._controller.results(needed)
         return [results[item.result] if isinstance(item, Ticket) else item for item in readings]
 
     def awaited(self, readings: Sequence[Reading]) -> Waiting[list[bool]]:

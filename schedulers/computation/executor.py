@@ -61,6 +61,8 @@ class Executor:
         self._controller = controller
         self._machine = machine = controller.machine
         self._tally = tally
+        for y_patch in floorplan.factory_helpers[:1]:
+            machine.prepare(y_patch, "Y")
         self.processor = Processor(
             machine, floorplan.num_slots, floorplan.ancilla, floorplan.y_patch
         )
@@ -77,9 +79,7 @@ class Executor:
         self._to_inject = plan.port_uses.copy() if plan.magic == "inject" else None
         self._factory: Factory | None = None
         if floorplan.num_factory:
-            parts = controller, self.processor, self.readings, self._encoder, tally
-            uses = plan.port_uses.total()
-            self._factory = Factory(floorplan.factory, plan.factory_dm, uses, *parts)
+            self._factory = Factory(plan, controller, self.processor, self.readings, tally)
             self.readings.meanwhile = self._factory.advance
 
     def run(self) -> None:

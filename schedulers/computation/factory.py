@@ -10,7 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Generator, Sequence
 from itertools import combinations, cycle
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 import stim
 
@@ -20,38 +20,47 @@ from schedulers.computation.encoded import EncodedMeasurer
 from schedulers.computation.gadgets import corrections
 from schedulers.logical.processor import Processor
 
+if TYPE_CHECKING:
+    from schedulers.computation.plan import ExecutionPlan
+
 NUM_QUBITS = 5
 """The output, and then the checks."""
+NUM_FIXED = NUM_QUBITS + 2
+"""With the exit and the dock."""
 ROTATIONS = (*combinations(range(NUM_QUBITS), 3), tuple(range(NUM_QUBITS)))
 MAX_REJECTIONS = 1000
 """In a row. Even random inputs pass one time in 16."""
 
 
 class Factory:
-    """`patches` are its five qubits and then its inputs. Merges last `dm` rounds unless encoded.
+    """Works ahead until it has made the states that the plan expects, and after that on demand.
 
-    It works ahead until it has made `expected` states, and after that only when it is asked.
+    A state is teleported out of the frame to the exit, which grows into the dock. There it waits at
+    the core's distances, while the next is made.
     """
 
     def __init__(
         self,
-        patches: Sequence[int],
-        dm: int | None,
-        expected: int,
+        plan: ExecutionPlan,
         controller: Controller,
         processor: Processor,
         readings: Readings,
-        encoder: EncodedMeasurer | None,
         tally: Tally,
     ) -> None:
-        self._qubits, self._inputs = patches[:NUM_QUBITS], patches[NUM_QUBITS:]
-        self._dm, self._wanted = dm, expected
-        self._controller, self._processor = controller, processor
-        self._readings, self._encoder, self._tally = readings, encoder, tally
+        *own, self._exit, self._dock = plan.floorplan.factory
+        self._qubits, self._inputs = own[:NUM_QUBITS], own[NUM_QUBITS:]
+        self._dm, self._to_make = plan.factory_dm, plan.port_uses.total()
+        self._controller, self._tally = controller, tally
+        y_patch, ancilla = plan.floorplan.factory_helpers
+        self._processor = processor = processor.with_helpers(ancilla, y_patch)
+        self._readings = readings = readings.on(processor)
+        self._encoder = plan.factory_tels and EncodedMeasurer(
+            plan.factory_tels, controller, processor, readings, tally, always_remeasures=False
+        )
         self._outcome = processor.machine.new_register()
         self._frame = stim.Tableau(processor.num_qubits)
         """As `Processor.to_patches`. It is diagonal, so products of Z pass through it."""
-        self._has_state = False
+        self._is_docked = False
         self._steps = self._work()
         self._can_go_on: Callable[[], bool] = lambda: True
 
@@ -61,25 +70,20 @@ class Factory:
             self._can_go_on = next(self._steps)
 
     def hand_over(self, port: int) -> None:
-        """Waits for a state, and teleports it out of the frame and on to a port."""
-        self._wanted = max(self._wanted, 1)
+        """Waits for a state, and teleports it to a port."""
+        self._to_make = max(self._to_make, not self._is_docked)
         self.advance()
-        while not self._has_state:
+        while not self._is_docked:
             self._controller.wait(for_magic=True)
             self.advance()
-        processor, output = self._processor, self._qubits[0]
-        processor.prepare(port, "X")
-        self._feed_back(self._z([output, port]), processor.single(port, "X"))
-        self._feed_back(self._frame.x_output(output), processor.single(port, "Z"))
-        # X makes T|+> of its inverse.
-        processor.apply_pauli(processor.single(port, "X"))
-        self._wanted -= 1
-        self._has_state = False
+        self._teleport(self._dock, self._processor.single(self._dock, "X"), port)
+        self._is_docked = False
         self.advance()
 
     def _work(self) -> Generator[Callable[[], bool], None, NoReturn]:
+        processor, output = self._processor, self._qubits[0]
         while True:
-            yield lambda: self._wanted > 0 and not self._has_state
+            yield lambda: self._to_make > 0
             for _ in range(MAX_REJECTIONS):
                 self._tally["factory_attempts"] += 1
                 if (yield from self._attempt()):
@@ -87,7 +91,20 @@ class Factory:
                 self._tally["factory_rejections"] += 1
             else:
                 raise InputError(f"the factory rejected {MAX_REJECTIONS} attempts in a row")
-            self._has_state = True
+            yield lambda: not self._is_docked
+            self._teleport(output, self._frame.x_output(output), self._exit)
+            # X makes T|+> of its inverse.
+            processor.apply_pauli(processor.single(self._exit, "X"))
+            processor.forget([self._dock])
+            processor.machine.grow(self._exit, self._dock)
+            self._to_make -= 1
+            self._is_docked = True
+
+    def _teleport(self, source: int, source_x: stim.PauliString, target: int) -> None:
+        """Its merges have the core's dm, since no check would see a wrong parity."""
+        self._processor.prepare(target, "X")
+        self._feed_back(self._z([source, target]), self._processor.single(target, "X"))
+        self._feed_back(source_x, self._processor.single(target, "Z"))
 
     def _attempt(self) -> Waiting[bool]:
         output, *checks = self._qubits

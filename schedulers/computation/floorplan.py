@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from hardware_models import InputError
+from schedulers.codes.y_state import workspace
 from schedulers.layout.core import PATCHES_PER_CELL, Arrangement, core, core_patches, core_shapes
 from schedulers.layout.geometry import Rect, hull
 from schedulers.options import ScheduleOptions
@@ -19,6 +21,10 @@ class Floorplan(NamedTuple):
     has_y: bool = True
     has_ancilla: bool = True
     num_factory: int = 0
+    """Its qubits and inputs, its exit, and the dock that the exit grows into. A |Y> and an ancilla
+    of its own come on top, numbered before the core's."""
+    factory_sides: tuple[int, int] | None = None
+    """Its dx and dz, if they are not the core's."""
 
     @property
     def ports(self) -> range:
@@ -34,26 +40,33 @@ class Floorplan(NamedTuple):
         return self.num_core + self.num_cache + self.num_ports + self.num_factory
 
     @property
+    def factory_helpers(self) -> range:
+        """Its |Y> and its ancilla."""
+        return range(self.num_slots, self.num_slots + 2 * bool(self.num_factory))
+
+    @property
     def y_patch(self) -> int | None:
-        return self.num_slots if self.has_y else None
+        return self.factory_helpers.stop if self.has_y else None
 
     @property
     def ancilla(self) -> int | None:
-        return self.num_slots + self.has_y if self.has_ancilla else None
+        return self.factory_helpers.stop + self.has_y if self.has_ancilla else None
 
     @property
     def num_patches(self) -> int:
-        return self.num_slots + self.has_y + self.has_ancilla
+        return self.factory_helpers.stop + self.has_y + self.has_ancilla
 
     @property
     def names(self) -> list[str]:
         sizes = {"core": self.num_core, "cache": self.num_cache, "port": self.num_ports}
-        sizes["factory"] = self.num_factory
+        sizes["factory"] = self.num_factory + len(self.factory_helpers)
         slots = [f"{kind}{index}" for kind, size in sizes.items() for index in range(size)]
         return [*slots, *["y"] * self.has_y, *["ancilla"] * self.has_ancilla]
 
     def arrangement(self, dx: int, dz: int, shape: tuple[int, int] | None) -> Arrangement:
         """A core of a given shape has further cells on its left, and the cache on its right."""
+        if self.num_factory:
+            return self._with_factory(self._replace(num_factory=0).arrangement(dx, dz, shape))
         total = self.num_patches
         if shape is None or (not self.num_cache and total <= core_patches(shape)):
             sites, bounds = core(dx, dz, *(shape or core_shapes(total, dx, dz)[0]))
@@ -69,6 +82,21 @@ class Floorplan(NamedTuple):
         helpers = in_columns[first_core - num_helpers : first_core]
         in_core = in_columns[first_core : first_core + self.num_core]
         return Arrangement((*in_core, *cache, *helpers), bounds)
+
+    def _with_factory(self, rest: Arrangement) -> Arrangement:
+        """It is a small core below the large one. The dock stands between their outer lanes."""
+        dock = rest.patches[0]._replace(x=0, y=rest.bounds.bottom + 1)
+        dx, dz = self.factory_sides or (dock.height, dock.width)
+        exit_ = Rect(0, dock.bottom - dx, dz, dx)
+        sites, bounds = core(dx, dz, *core_shapes(self.num_factory, dx, dz)[0])
+        # |Y> takes a site in the bottom row, where the core's own is made well clear of it.
+        y, ancilla, *own = (site.shifted(0, dock.bottom + 1) for site in sites)
+        before, after = rest.patches[: self.factory.start], rest.patches[self.factory.start :]
+        patches = (*before, *own[2 - self.num_factory :], exit_, dock, y, ancilla, *after)
+        whole = hull([rest.bounds, bounds.shifted(0, dock.bottom + 1)])
+        if self.has_y and workspace(after[0], whole).grown(1).overlaps(y):
+            raise InputError("dz is too far above dx for |Y> to be made beside a factory")
+        return Arrangement(patches, whole)
 
 
 def core_capacity(options: ScheduleOptions, num_qubits: int) -> int:

@@ -8,7 +8,7 @@ from functools import cached_property
 
 from hardware_models.errors import InputError
 from schedulers.computation.cache import Lookahead
-from schedulers.computation.factory import NUM_QUBITS, ROTATIONS
+from schedulers.computation.factory import NUM_FIXED, ROTATIONS
 from schedulers.computation.floorplan import Floorplan, core_capacity
 from schedulers.computation.grouping import Grouping
 from schedulers.computation.magic import MagicMode, has_magic, with_only_t_gates
@@ -40,6 +40,12 @@ class ExecutionPlan:
     magic: MagicMode = "stand-in"
     factory_dm: int | None = None
     """The rounds of the factory's unencoded merges, if not those of all others."""
+    factory_tels: TelsPolicy | None = None
+    """Encodes the factory's rotations."""
+
+    @property
+    def policies(self) -> list[TelsPolicy]:
+        return [each for each in dict.fromkeys((self.tels, self.factory_tels)) if each]
 
     @cached_property
     def port_uses(self) -> Counter[int]:
@@ -115,7 +121,7 @@ def plan_execution(
             floorplan = Floorplan(num_core, num_cache, num_ports)
             if num_ports and magic == "distill":
                 inputs = min(len(ROTATIONS), tels.max_paulis, max_ports) if tels else _ALTERNATING
-                floorplan = floorplan._replace(num_factory=NUM_QUBITS + inputs)
+                floorplan = floorplan._replace(num_factory=NUM_FIXED + inputs)
             elif magic == "inject" and any(_ports(item, True) > 1 for item in walk(operations)):
                 floorplan = floorplan._replace(num_ports=max(num_ports, _ALTERNATING))
             return ExecutionPlan(grouped, floorplan, tels, magic)

@@ -114,4 +114,4 @@ class _Recorder:
     def _ignore(self, *_: object, **__: object) -> None:
         """Nothing else bears on the layout."""
 
-    prepare = read_out = idle = update = _ignore
+    prepare = read_out = grow = idle = update = _ignore

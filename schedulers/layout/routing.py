@@ -56,9 +56,10 @@ class Router:
         arrangement: Arrangement,
         broken: Iterable[tuple[int, int]] = (),
         has_seam: Callable[[int, Side], bool] = lambda patch, side: True,
+        width: int | None = None,
     ) -> None:
         self._patches, self._bounds = arrangement
-        self._width = self._patches[0].height
+        self._width = width or self._patches[0].height
         self._broken = [Rect(*cell, 1, 1) for cell in broken]
         self._has_seam = has_seam
         self._known_ports: dict[tuple[int, str, bool], list[_Port]] = {}

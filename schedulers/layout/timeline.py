@@ -122,6 +122,10 @@ class Timeline:
         track.free = track.ready = life.start + len(opening)
         return life.start
 
+    def share(self, patch: int, other: int) -> None:
+        """The two overlap, so starting one discards the other."""
+        self._tracks[other] = self._tracks[patch]
+
     def wait(self) -> None:
         """No later operation starts before those so far are over."""
         self._barrier = self.end

@@ -19,7 +19,7 @@ class Machine(Protocol):
     def prepare(self, patch: int, basis: str) -> None:
         """Discard the patch and its frame, and start it in the +1 state of X or Z.
 
-        Y is allowed once, before any round has run.
+        Y is allowed only before any other operation.
         """
 
     def can_merge(self, product: Product) -> bool:
@@ -38,6 +38,9 @@ class Machine(Protocol):
 
         The patch is left in the +1 state, under a frame that holds the outcome.
         """
+
+    def grow(self, source: int, target: int) -> None:
+        """Move a state and its frame to the next patch, which is larger and covers it."""
 
     def idle(self, rounds: int, holding: Iterable[int] = ()) -> None:
         """Wait for all operations, then run syndrome rounds on every live patch.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Hashable, Iterable, Sequence
 from functools import cache
 
@@ -38,6 +39,12 @@ class Processor:
             machine.prepare(y_patch, "Y")
         for patch in range(num_qubits):
             machine.prepare(patch, "Z")
+
+    def with_helpers(self, ancilla: int, y_patch: int) -> Processor:
+        """The same qubits and frames, with other patches for the twist-free protocol."""
+        other = copy.copy(self)
+        other._ancilla, other._y_patch = ancilla, y_patch
+        return other
 
     def apply_gate(self, gate: str | stim.Tableau, qubits: Sequence[int]) -> None:
         """Applies a Clifford gate, given by its Stim name or its tableau."""

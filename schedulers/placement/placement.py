@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from schedulers.codes.checks import Check, at_origin
 from schedulers.codes.gadgets import Reach, gadget
 from schedulers.codes.merged_code import MergedCode, MergeShapes, merged_code
 from schedulers.codes.patch import patch_shape
-from schedulers.codes.y_state import y_shapes
+from schedulers.codes.y_state import workspace, y_shapes
 from schedulers.fragments.shape import Region, Shape
 from schedulers.layout.core import Arrangement
 from schedulers.layout.geometry import STEP_OUT, Rect, Side, logical_line
@@ -53,7 +53,7 @@ def patch_region(
 def sound_code(bus: Bus, patches: Sequence[Rect], walls: bool) -> tuple[MergedCode, Site]:
     """`merged_code`, unless the bus touches itself so closely that it would lose distance."""
     code, origin = merged_code(bus, patches, walls)
-    if code.distance < min(patches[0].width, patches[0].height):
+    if code.distance < min(patches[bus.attachments[0].patch][2:]):
         raise InputError(
             f"the bus between patches {[joint.patch for joint in bus.attachments]} has a neck "
             f"that would lower the distance to {code.distance}; leave more room around them"
@@ -81,6 +81,7 @@ class Placement:
         self.options = options
         self._buses = buses
         self._y_square = y_square
+        self._router = lru_cache(None)(self._new_router)
         self._shortest = lru_cache(_KEPT_BUSES)(self._route)
         self.merge_regions = lru_cache(_KEPT_BUSES)(self._merge_regions)
         self.patch_region = lru_cache(None)(self._patch_region)
@@ -104,7 +105,10 @@ class Placement:
 
     def y_regions(self, patch: int) -> list[Region]:
         """The rounds that make |Y>."""
-        shapes = y_shapes(self.patches[patch], self._y_square)
+        rect, square = self.patches[patch], self._y_square
+        if square and not square.contains(rect):  # A factory has a |Y> of its own.
+            square = workspace(rect, self.arrangement.bounds)
+        shapes = y_shapes(rect, square)
         return [Region(shape, 0, 0, _frame_registers([patch])) for shape in shapes]
 
     def outcome_register(self, terms: Terms) -> int:
@@ -148,7 +152,7 @@ class Placement:
         return plain
 
     def _route(self, terms: Terms, taken: Sequence[Rect] = ()) -> Bus | None:
-        bus = self._router.route(terms, taken)
+        bus = self._router(self.patches[terms[0][0]].height).route(terms, taken)
         if bus is None:
             return None
         code, origin = sound_code(bus, self.patches, self.options.domain_walls)
@@ -157,10 +161,9 @@ class Placement:
                 return None
         return bus
 
-    @cached_property
-    def _router(self) -> Router:
+    def _new_router(self, width: int) -> Router:
         broken = self.chip.broken_cells(self.arrangement.bounds)
-        return Router(self.arrangement, broken, self._has_seam)
+        return Router(self.arrangement, broken, self._has_seam, width)
 
     def _has_seam(self, patch: int, side: Side) -> bool:
         if self.options.elongated != "resonator":

@@ -38,6 +38,8 @@ InjectDistance = Annotated[
 InjectRounds = Annotated[
     int | None, Option(help="Rounds in which a detection discards that state. Default: 2.")
 ]
+FactoryDx = Annotated[int | None, Option(help="The height of a factory's patches. Default: dx.")]
+FactoryDz = Annotated[int | None, Option(help="The width of a factory's patches. Default: dz.")]
 FactoryDm = Annotated[int | None, Option(help="Rounds in a factory's merge. Default: dm.")]
 Workers = Annotated[int | None, Option(help="Processes for closed-loop shots. Default: 1.")]
 Scheduler = Annotated[

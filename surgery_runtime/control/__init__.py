@@ -5,7 +5,7 @@ from schedulers.tels.policy import TelsOptions
 from surgery_runtime.control.device import Device
 from surgery_runtime.control.exact_device import ExactDevice
 from surgery_runtime.control.loop import run_closed_loop
-from surgery_runtime.control.options import ControlOptions
+from surgery_runtime.control.options import ControlOptions, FactoryOptions
 from surgery_runtime.control.report import LoopRun
 from surgery_runtime.control.stim_device import StimDevice
 from surgery_runtime.control.supply import MagicSupply
@@ -14,6 +14,7 @@ __all__ = [
     "ControlOptions",
     "Device",
     "ExactDevice",
+    "FactoryOptions",
     "Injection",
     "LoopRun",
     "MagicSupply",

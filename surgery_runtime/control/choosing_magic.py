@@ -38,8 +38,8 @@ def live_magic(plan: ExecutionPlan) -> int:
     held = plan.program.num_qubits + floorplan.num_ports
     if not any(isinstance(each, While) for each in operations):
         held = min(held, used)
-    # A factory works while its last state is on a port, so that one's port is counted above.
-    return held + max(0, floorplan.num_factory - 1)
+    # A factory's output starts in |+>, and its exit is a part of its dock.
+    return held + max(0, floorplan.num_factory - 2)
 
 
 def warn_of_stand_in(cause: str) -> None:

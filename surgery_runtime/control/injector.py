@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,23 +13,11 @@ from schedulers.building.builder import ScheduleBuilder
 from schedulers.codes.injection import Injection
 from schedulers.computation.controller import Tally
 from schedulers.fragments.shape import Region
-from schedulers.placement.ports import injection_regions
-from schedulers.schedule.composed import ComposedStep
+from schedulers.placement.ports import injection_regions, own_detectors
 from schedulers.schedule.step import Step
 
 MAX_DISCARDS = 10_000
 """In a row, on one port."""
-
-
-@lru_cache(maxsize=4096)
-def own_detectors(step: Step, region: Region) -> list[int]:
-    """Where one region's detectors stand among a step's. Empty if it is not in the round."""
-    assert isinstance(step, ComposedStep)
-    if region not in step.round.region_set:
-        return []
-    sites = step.round.chip.site.of_all(step.links(region).sites + region[1:3])
-    own = set(map(tuple, sites.tolist()))
-    return [k for k, site in enumerate(step.detector_sites.tolist()) if tuple(site) in own]
 
 
 class Injector:

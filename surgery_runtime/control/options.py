@@ -3,19 +3,48 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, get_args
 
 from hardware_models import InputError
 from schedulers.codes.injection import Injection
 from schedulers.computation.magic import MagicMode
-from schedulers.options import MAX_MERGE_ROUNDS
+from schedulers.options import ScheduleOptions
 from schedulers.programs.reading import DEFAULT_PRECISION
 from schedulers.tels.policy import TelsOptions
 from surgery_runtime.control.device import DeviceFactory
 from surgery_runtime.control.supply import MagicSupply
 
 Level = Literal["physical", "logical"]
+
+
+@dataclass(frozen=True)
+class FactoryOptions:
+    """A factory's own distances. Whatever is None is the core's.
+
+    Args:
+        dx: The height of its patches, at most the core's.
+        dz: Their width, at most the core's.
+        dm: The rounds of its unencoded merges.
+    """
+
+    dx: int | None = None
+    dz: int | None = None
+    dm: int | None = None
+
+    def beside(self, core: ScheduleOptions) -> ScheduleOptions:
+        """The options of `core`, with the factory's distances."""
+        given = {name: value for name, value in vars(self).items() if value is not None}
+        try:
+            own = replace(core, **given)
+        except InputError as error:
+            raise InputError(f"in the factory, {error}") from None
+        if own.dx > core.dx or own.dz > core.dz:
+            raise InputError(
+                f"a factory's states grow to the core's dx={core.dx} and dz={core.dz}, so its own "
+                f"dx={own.dx} and dz={own.dz} can be no larger"
+            )
+        return own
 
 
 @dataclass(frozen=True)
@@ -36,7 +65,7 @@ class ControlOptions:
         magic: Where magic states come from: "exact", "inject", "distill" or "stand-in". By default
             the first of exact, inject and stand-in that the device allows.
         injection: How "inject" and "distill" make their T states.
-        factory_dm: The rounds of the factory's unencoded merges. By default those of the core's.
+        factory: The distances of the factory of "distill".
     """
 
     level: Level = "physical"
@@ -48,7 +77,7 @@ class ControlOptions:
     correlated: bool = False
     magic: MagicMode | None = None
     injection: Injection = field(default_factory=Injection)
-    factory_dm: int | None = None
+    factory: FactoryOptions = field(default_factory=FactoryOptions)
 
     def __post_init__(self) -> None:
         if self.level not in get_args(Level):
@@ -63,12 +92,8 @@ class ControlOptions:
             raise InputError(f"the logical level takes --magic exact or distill, not {self.magic}")
         if self.level == "physical" and self.magic in ("inject", "distill"):
             self.require_no_rate()
-        if self.factory_dm is not None and self.magic != "distill":
-            raise InputError("--factory-dm needs --magic distill")
-        if self.factory_dm is not None and not 1 <= self.factory_dm <= MAX_MERGE_ROUNDS:
-            raise InputError(
-                f"the factory's dm must be from 1 to {MAX_MERGE_ROUNDS}, not {self.factory_dm}"
-            )
+        if self.factory != FactoryOptions() and self.magic != "distill":
+            raise InputError("--factory-dx, --factory-dz and --factory-dm need --magic distill")
 
     def require_no_rate(self) -> None:
         """For a run that injects its states."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import islice
 from random import Random
 from typing import cast
@@ -14,7 +15,7 @@ from schedulers.building.builder import ScheduleBuilder
 from schedulers.codes.injection import Injection
 from schedulers.computation.controller import Tally
 from schedulers.computation.gadgets import deliver_stand_in
-from schedulers.computation.magic import MagicMode
+from schedulers.computation.plan import ExecutionPlan
 from schedulers.logical.processor import Processor
 from schedulers.placement.placement import Placement
 from schedulers.placement.ports import ideal_regions
@@ -36,22 +37,21 @@ class PhysicalController:
         self,
         placement: Placement,
         hardware: Hardware,
-        patch_names: Sequence[str],
+        plan: ExecutionPlan,
         device: Device,
         supply: MagicSupply,
         random: Random,
         correlated: bool,
-        magic: MagicMode,
         injection: Injection,
     ) -> None:
         self._placement = placement
-        self._patches = placement.describe(patch_names)
-        self._magic, self._injection = magic, injection
+        self._patches = placement.describe(plan.patch_names)
+        self._magic, self._injection = plan.magic, injection
         self._library = StepLibrary(placement.chip)
         self._decoder = LiveDecoder(
             hardware,
-            placement.options,
-            patch_names,
+            replace(placement.options, dm=max(placement.options.dm, plan.factory_dm or 0)),
+            plan.patch_names,
             correlated,
             qubits=placement.chip.usable_qubits(),
         )

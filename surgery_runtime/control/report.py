@@ -20,9 +20,7 @@ STAND_IN = (
     "The logical level, and --magic exact, give the program's results"
 )
 NOTHING_CHECKED = "no result was deterministic, so no shot can be called right or wrong"
-UNJUDGED = (
-    "at the logical level, shots with magic states are not judged; compare their distribution"
-)
+UNJUDGED = "logical shots with magic states are not judged; compare their distribution"
 
 
 @dataclass
@@ -74,7 +72,7 @@ class LoopRun:
         if floorplan.num_ports:
             report["magic"] = self.plan.magic
         if floorplan.num_factory:
-            report["factory_patches"] = floorplan.num_factory
+            report["factory_patches"] = floorplan.num_factory + len(floorplan.factory_helpers)
         if program.approximated_rotations:
             report["approximated_rotations"] = program.approximated_rotations
             report["precision"] = self.control.precision
@@ -84,10 +82,8 @@ class LoopRun:
         report["stand_in"] = self.stands_in
         if notes := self._notes():
             report["note"] = "; ".join(notes)
-        if self.plan.tels and self.plan.tels.chosen:
-            report["tels_codes"] = [
-                encoding.report() for _, encoding in sorted(self.plan.tels.chosen.items())
-            ]
+        if codes := [e for policy in self.plan.policies for _, e in sorted(policy.chosen.items())]:
+            report["tels_codes"] = [encoding.report() for encoding in codes]
         outcomes = [
             {"results": line, "shots": count}
             for line, count in self.counts.most_common(MOST_LISTED_OUTCOMES)

@@ -2,23 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from random import Random
 from typing import Any, NamedTuple
 
 from hardware_models import BiasedNoise, Hardware, InputError, Noise
-from schedulers.computation.factory import NUM_QUBITS
+from schedulers.computation.factory import NUM_FIXED
 from schedulers.computation.floorplan import core_capacity
 from schedulers.computation.magic import MagicMode, has_magic
 from schedulers.computation.plan import ExecutionPlan, plan_execution
 from schedulers.options import ScheduleOptions
-from schedulers.placement.placement import Placement
+from schedulers.placement.placement import Placement, mode_without_resonators
 from schedulers.programs.program import Program
 from schedulers.programs.reading import as_program
 from schedulers.scheduling import lay_out
 from schedulers.tels.failure_fits import MEASURED_FITS
-from schedulers.tels.families import MAX_PAULIS
 from schedulers.tels.optimiser import MAX_ROUNDS, MIN_DELTA, Target, timelike_rate
 from schedulers.tels.policy import TelsPolicy
 from surgery_runtime.control.choosing_magic import (
@@ -40,6 +40,9 @@ _PLANNING_P = 1e-3
 """TELS is planned for this p when the noise has none, or none above 0."""
 _QUICK_QUBITS, _FEWEST_PORTS = 13, 4
 """Each port doubles a state vector, so by default TELS takes no more than keep it this small."""
+_ANY = 10**9
+_Planner = Callable[[int, MagicMode], ExecutionPlan]
+"""Plans the program with at most so many ports."""
 
 
 class Setup(NamedTuple):
@@ -60,37 +63,51 @@ def set_up(
     program = as_program(program, control.precision)
     model = noise or (hardware and hardware.noise)
     p = model.p if isinstance(model, BiasedNoise) else 0.0
-    tels, fit = None, MEASURED_FITS.timelike
-    if control.tels:
-        # Each Pauli may fail as often as it would in one unencoded merge.
+    fit = MEASURED_FITS.timelike
+
+    @cache
+    def policy(dm: int) -> TelsPolicy | None:
+        """Each Pauli may fail as often as it would in one unencoded merge."""
+        if control.tels is None:
+            return None
         planning_p = p or _PLANNING_P
-        delta = timelike_rate(planning_p, control.area, min(options.dm, MAX_ROUNDS), fit)
-        target = Target(planning_p, control.area, max(delta, MIN_DELTA), fit)
-        tels = TelsPolicy(control.tels, target)
+        delta = timelike_rate(planning_p, control.area, min(dm, MAX_ROUNDS), fit)
+        return TelsPolicy(
+            control.tels, Target(planning_p, control.area, max(delta, MIN_DELTA), fit)
+        )
+
+    def planned(max_ports: int, magic: MagicMode) -> ExecutionPlan:
+        plan = plan_execution(program, options, policy(options.dm), max_ports, magic)
+        if not plan.floorplan.num_factory:
+            return plan
+        own = control.factory.beside(options)
+        floorplan = plan.floorplan._replace(factory_sides=(own.dx, own.dz))
+        return replace(plan, floorplan=floorplan, factory_dm=own.dm, factory_tels=policy(own.dm))
+
     if control.level == "logical":
-        plan = _plan_for_state_vector(program, options, tels, control)
+        plan = _plan_for_state_vector(program, options, planned, control)
         timelike = partial(timelike_rate, p, control.area, fit=fit)
         setting = {"p": p, "dm": options.dm, "timelike_rate": timelike(options.dm)}
         logical = LogicalController(plan.floorplan, options.dm, timelike, control.supply, random)
         return Setup(plan, logical, setting)
 
     plan, placement, chip, device = _on_device(
-        program, control, hardware, options, noise, tels, random.getrandbits(63)
+        program, control, hardware, options, noise, planned, random.getrandbits(63)
     )
     if plan.magic in ("inject", "distill"):
         control.require_no_rate()
     controller = PhysicalController(
         placement,
         chip,
-        plan.patch_names,
+        plan,
         device,
         control.supply,
         random,
         control.correlated,
-        plan.magic,
         control.injection,
     )
-    bounds = placement.arrangement.bounds
+    bounds, own = placement.arrangement.bounds, control.factory.beside(options)
+    factory = {"factory_distances": {"dx": own.dx, "dz": own.dz, "dm": own.dm}}
     return Setup(
         plan,
         controller,
@@ -98,6 +115,7 @@ def set_up(
             "device": type(device).__name__,
             "hardware": chip.name,
             "distances": {"dx": options.dx, "dz": options.dz, "dm": options.dm},
+            **(factory if plan.floorplan.num_factory else {}),
             "footprint": f"{bounds.width}x{bounds.height}",
             "noise": chip.noise.model_dump(mode="json", exclude_none=True),
         },
@@ -110,7 +128,7 @@ def _on_device(
     hardware: Hardware | None,
     options: ScheduleOptions,
     noise: Noise | None,
-    tels: TelsPolicy | None,
+    planned: _Planner,
     seed: int,
     declared: MagicMode | None = None,
 ) -> tuple[ExecutionPlan, Placement, Hardware, Device]:
@@ -121,9 +139,13 @@ def _on_device(
     magic = control.magic or declared or best_magic(factory)
     if magic != "stand-in" and has_magic(program):
         is_simulated = isinstance(factory, type) and issubclass(factory, ExactDevice)
-        plan = _plan_real_states(program, options, tels, control, magic, is_simulated)
+        plan = _plan_real_states(planned, control, magic, is_simulated)
     else:
-        plan = plan_execution(program, options, tels)
+        plan = planned(_ANY, "stand-in")
+    if plan.floorplan.num_factory and options.elongated == "resonator":
+        raise InputError("a factory has no resonators of its own; use --elongated ghz or flag")
+    if plan.floorplan.num_factory:
+        options = replace(options, elongated=options.elongated or mode_without_resonators(hardware))
     if control.device is None and plan.magic == "stand-in":
         factory = StimDevice
     plan, placement = lay_out(plan, hardware, options)
@@ -131,7 +153,7 @@ def _on_device(
     device = factory(chip, seed)
     if plan.floorplan.num_ports and control.device and not control.magic:
         if not declared and (found := best_magic(device)) != magic:
-            return _on_device(program, control, hardware, options, noise, tels, seed, found)
+            return _on_device(program, control, hardware, options, noise, planned, seed, found)
         if magic == "stand-in":
             warn_of_stand_in(f"{type(device).__name__} does not declare that it can run T gates")
     require_magic(plan.magic, device)
@@ -139,22 +161,17 @@ def _on_device(
 
 
 def _plan_real_states(
-    program: Program,
-    options: ScheduleOptions,
-    tels: TelsPolicy | None,
+    planned: _Planner,
     control: ControlOptions,
     magic: MagicMode,
     is_simulated: bool,
 ) -> ExecutionPlan:
     """Or with the stand-in, if a simulator could not hold them."""
-    sizes = [MAX_PAULIS]
-    if is_simulated and control.tels and control.tels.max_paulis is None:
-        sizes = list(range(tels.max_paulis if tels else 1, _FEWEST_PORTS, -1))
-        sizes.append(_FEWEST_PORTS)
-    for size in sizes:
-        plan = plan_execution(program, options, tels, size, magic)
-        if live_magic(plan) <= _QUICK_QUBITS:
-            break
+    plan = planned(_ANY, magic)
+    if is_simulated and plan.tels and control.tels and control.tels.max_paulis is None:
+        for size in range(plan.tels.max_paulis - 1, _FEWEST_PORTS - 1, -1):
+            if live_magic(plan) > _QUICK_QUBITS:
+                plan = planned(size, magic)
     most = MOST_LIVE_MAGIC if control.magic else QUICK_LIVE_MAGIC
     if is_simulated and (live := live_magic(plan)) > most:
         insist = f" (--magic exact allows {MOST_LIVE_MAGIC})" * (most < live <= MOST_LIVE_MAGIC)
@@ -162,19 +179,19 @@ def _plan_real_states(
             f"the program is too wide to simulate exactly: it may hold {live} magic qubits at "
             f"once, and the limit is {most}{insist}"
         )
-        return plan_execution(program, options, tels)
-    return replace(plan, factory_dm=control.factory_dm)
+        return planned(_ANY, "stand-in")
+    return plan
 
 
 def _plan_for_state_vector(
     program: Program,
     options: ScheduleOptions,
-    tels: TelsPolicy | None,
+    planned: _Planner,
     control: ControlOptions,
 ) -> ExecutionPlan:
     magic = control.magic or "exact"
     has_factory = magic == "distill" and has_magic(program)
-    needed = program.num_qubits + 2 + NUM_QUBITS * has_factory
+    needed = program.num_qubits + 2 + (NUM_FIXED + 2) * has_factory
     if needed <= MAX_QUBITS:
         has_cache = core_capacity(options, program.num_qubits) < program.num_qubits
         room = max(1, MAX_QUBITS - needed - has_cache)
@@ -182,8 +199,7 @@ def _plan_for_state_vector(
             room = min(room, max(_FEWEST_PORTS, _QUICK_QUBITS - needed - has_cache))
         # A factory has as many inputs as the core has ports.
         room = max(1, min(room, (MAX_QUBITS - needed - has_cache) // (1 + has_factory)))
-        plan = plan_execution(program, options, tels, room, magic)
-        plan = replace(plan, factory_dm=control.factory_dm)
+        plan = planned(room, magic)
         needed = len(plan.floorplan.names)
         if needed <= MAX_QUBITS:
             return plan

@@ -108,6 +108,17 @@ class StateVectorDevice:
         self._registers[flip_register(patch, basis)] ^= self._collapse(patch, basis)
         self._registers[into] ^= self._registers[flip_register(patch, basis)]
 
+    def grow(self, source: int, target: int) -> None:
+        self._discard(target)
+        if source in self._apart:
+            self._apart[target] = self._apart[source]
+        else:
+            self._joined[self._joined.index(source)] = target
+            self._apart[source] = self._apart.pop(target)
+        for pauli in "XZ":
+            self.update(frame_register(target, pauli), (frame_register(source, pauli),))
+        self.rounds += 1
+
     def idle(self, rounds: int, holding: Iterable[int] = ()) -> None:
         self.rounds += rounds
 

@@ -30,7 +30,7 @@ class Workers(NamedTuple):
 
 
 @contextmanager
-def local_workers(count: int | None) -> Iterator[Workers]:
+def local_workers(count: int | None, advice: str = _HOW_TO_RESUME) -> Iterator[Workers]:
     """Without a count, one for each core that this process may use."""
     size = _usable_cores() if count is None else count
     if not 1 <= size <= MAX_WORKERS:
@@ -43,13 +43,13 @@ def local_workers(count: int | None) -> Iterator[Workers]:
     try:
         yield Workers(executor, lambda: size)
     except BrokenProcessPool:
-        raise InputError(f"a worker died, perhaps for lack of memory. {_HOW_TO_RESUME}") from None
+        raise InputError(f"a worker died, perhaps for lack of memory. {advice}") from None
     finally:
         executor.shutdown(cancel_futures=True)
 
 
 @contextmanager
-def cluster_workers(address: str) -> Iterator[Workers]:
+def cluster_workers(address: str, advice: str = _HOW_TO_RESUME) -> Iterator[Workers]:
     """The workers of a Dask scheduler, which itself reruns the batches of any that dies."""
     from distributed import Client, KilledWorker
     from distributed.comm.core import CommClosedError
@@ -70,9 +70,9 @@ def cluster_workers(address: str) -> Iterator[Workers]:
                 logging.getLogger(__name__).warning("%s has no workers yet; waiting", address)
             yield Workers(client.get_executor(pure=False), capacity)
         except KilledWorker:
-            raise InputError(f"one batch killed worker after worker. {_HOW_TO_RESUME}") from None
+            raise InputError(f"one batch killed worker after worker. {advice}") from None
         except (CancelledError, CommClosedError):
-            raise InputError(f"lost the scheduler at {address}. {_HOW_TO_RESUME}") from None
+            raise InputError(f"lost the scheduler at {address}. {advice}") from None
 
 
 def _usable_cores() -> int:

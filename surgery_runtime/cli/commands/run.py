@@ -47,6 +47,8 @@ def command(
     magic: loop.Magic = None,
     inject_distance: loop.InjectDistance = None,
     inject_rounds: loop.InjectRounds = None,
+    factory_dx: loop.FactoryDx = None,
+    factory_dz: loop.FactoryDz = None,
     factory_dm: loop.FactoryDm = None,
     magic_rate: loop.MagicRate = None,
     magic_error: loop.MagicError = None,
@@ -63,7 +65,13 @@ def command(
     import stim
 
     from schedulers.programs.reading import read_program
-    from surgery_runtime.control import ControlOptions, Injection, MagicSupply, run_closed_loop
+    from surgery_runtime.control import (
+        ControlOptions,
+        FactoryOptions,
+        Injection,
+        MagicSupply,
+        run_closed_loop,
+    )
     from surgery_runtime.simulation import simulate
 
     control = ControlOptions(
@@ -71,9 +79,12 @@ def command(
         supply=MagicSupply(**loop.given(rate=magic_rate, error=magic_error)),
         correlated=correlated,
         injection=Injection(**loop.given(distance=inject_distance, rounds=inject_rounds)),
-        **loop.given(magic=magic and magic.lower(), factory_dm=factory_dm),
+        factory=FactoryOptions(factory_dx, factory_dz, factory_dm),
+        **loop.given(magic=magic and magic.lower()),
         **loop.given(level=level.lower(), precision=precision, area=area, device=device),
     )
+    if control.injection != Injection() and control.magic in ("exact", "stand-in"):
+        warn(f"--magic {control.magic} has no use for --inject-distance or --inject-rounds")
     circuit = read_program(program)
     closed = not (realtime or isinstance(circuit, stim.Circuit)) or bool(device or control.tels)
     closed |= control.level == "logical"
