@@ -100,8 +100,8 @@ def lay_out(
     options.require_within_limit(plan.floorplan.num_slots)
 
     def fitted(demand: Demand) -> ExecutionPlan:
-        helpers = {"has_y": demand.y_patch is not None, "has_ancilla": demand.has_ancilla}
-        return replace(plan, floorplan=plan.floorplan._replace(**helpers))
+        floorplan = plan.floorplan._replace(has_y=demand.y_patch is not None)
+        return replace(plan, floorplan=floorplan._replace(has_ancilla=demand.has_ancilla))
 
     placement, demand = place(
         _demands(plan, options),

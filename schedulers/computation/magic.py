@@ -11,6 +11,8 @@ from schedulers.programs.program import Branch, Clifford, Magic, Operation, Prog
 MagicMode = Literal["exact", "inject", "distill", "stand-in"]
 """Ideal states; T states injected on the chip; those distilled 15 to 1; or |Y> in their place."""
 
+T_GATES_A_CCZ = 7
+
 
 def has_magic(program: Program) -> bool:
     return any(isinstance(operation, Magic) for operation in walk(program.operations))

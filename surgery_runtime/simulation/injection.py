@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from hardware_models import InputError
 from schedulers.injection_experiment import InjectionExperiment
 from schedulers.schedule.step import Step
+from surgery_runtime.decoding.bit_files import BitReader
 from surgery_runtime.decoding.stream import StreamDecoder
 from surgery_runtime.export.annotations import detector_text, records_text
 from surgery_runtime.export.noise import round_text
@@ -43,7 +44,7 @@ def simulate_injection(
     shots: int,
     seed: int | None = None,
     *,
-    correlated: bool = False,
+    correlated: bool = True,
     on_progress: Callable[[int], object] = lambda shots: None,
 ) -> InjectionRates:
     """Samples an experiment on |Y> in Stim, with a perfect measurement of Y for its readout.
@@ -93,7 +94,7 @@ def perfectly_measured(experiment: InjectionExperiment) -> stim.Circuit:
 
 
 def _closing(step: Step) -> list[str]:
-    checks, lines = step.round.checks, []
+    checks, lines = step.round.checks, list[str]()
     measured = step.round.measured_qubits.tolist()
     rows = zip(checks.ancillas[:, 0].tolist(), checks.data, checks.paulis, strict=True)
     for done, (ancilla, data, paulis) in enumerate(rows, 1):
@@ -105,16 +106,33 @@ def _closing(step: Step) -> list[str]:
     return lines
 
 
+def read_shots(
+    experiment: InjectionExperiment, path: str, file_format: str | None = None
+) -> Iterator[NDArray[np.bool_]]:
+    """Batches of whole shots, from a file of raw measurements."""
+    width, left = experiment.schedule.num_measurements, np.empty(0, np.bool_)
+    for piece in BitReader(path, width, "measurements").pieces(file_format):
+        bits = np.concatenate((left, piece.astype(np.bool_)))
+        whole, left = np.split(bits, [len(bits) - len(bits) % width])
+        if len(whole):
+            yield whole.reshape(-1, width)
+
+
 def judge_shots(
-    experiment: InjectionExperiment, bits: NDArray[np.bool_], correlated: bool = False
+    experiment: InjectionExperiment, batches: Iterable[NDArray[np.bool_]], correlated: bool = True
 ) -> dict[str, Any]:
-    """A report on a device's raw measurements, a row a shot."""
-    results = StreamDecoder(experiment.schedule, correlated=correlated).decode_batch(bits)
-    kept = np.ones(len(bits), np.bool_)
-    for records in experiment.discarding.values():
-        kept &= bits[:, records].sum(axis=1) % 2 == 0
-    ones = FailureRate(int(results[kept].sum()), int(kept.sum()))
-    return _discard_report(FailureRate(len(bits) - ones.shots, len(bits))) | {
+    """A report on a device's raw measurements, in batches with a row a shot."""
+    decoder = StreamDecoder(experiment.schedule, correlated=correlated)
+    shots = kept = read_one = 0
+    for bits in batches:
+        results, passed = decoder.decode_batch(bits), np.ones(len(bits), np.bool_)
+        for records in experiment.discarding.values():
+            passed &= bits[:, records].sum(axis=1) % 2 == 0
+        shots += len(bits)
+        kept += int(passed.sum())
+        read_one += int(results[passed].sum())
+    ones = FailureRate(read_one, kept)
+    return _discard_report(FailureRate(shots - kept, shots)) | {
         "ones": ones.failures,
         "rate_of_ones": ones.rate if ones.shots else None,
         "ones_interval_95": list(ones.interval()),

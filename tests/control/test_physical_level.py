@@ -27,7 +27,7 @@ def run(program, shots, noise=NOISELESS, options=None, hardware=None, **control)
 
 
 def test_twenty_t_gates_are_right_without_noise():
-    found = run(t_gate_chain(20), 2)
+    found = run(t_gate_chain(20), 2, magic="stand-in")
     report = found.report()
     assert report["adaptive_steps"] == 20
     assert report["checked_results"] > 5
@@ -58,8 +58,10 @@ def test_twenty_decoded_results_choose_the_gates():
 
 @pytest.mark.slow
 def test_failures_fall_from_distance_3_to_5():
-    noise = BiasedNoise(p=1.5e-3)
-    small, large = (run(t_gate_chain(20), 60, noise, ScheduleOptions(d, d, d)) for d in (3, 5))
+    noise, chain = BiasedNoise(p=1.5e-3), t_gate_chain(20)
+    small, large = (
+        run(chain, 60, noise, ScheduleOptions(d, d, d), magic="stand-in") for d in (3, 5)
+    )
     assert large.failures.interval()[1] < small.failures.interval()[0]
 
 
@@ -98,12 +100,12 @@ def test_a_toffoli_through_tels_is_right_without_noise():
 @pytest.mark.slow
 def test_a_chip_without_reset():
     chip = default_chip(15, 15).model_copy(update={"has_reset": False})
-    found = run(t_gate_chain(6), 2, hardware=chip)
+    found = run(t_gate_chain(6), 2, hardware=chip, magic="stand-in")
     assert found.failures.failures == 0
 
 
 def test_bad_magic_states_show_as_failures_and_slow_ones_as_idle_rounds():
-    found = run(t_gate_chain(8), 2, supply=MagicSupply(rate=0.04, error=1))
+    found = run(t_gate_chain(8), 2, supply=MagicSupply(rate=0.04, error=1), magic="stand-in")
     assert found.failures.failures == 2
     assert found.report()["magic_wait_rounds"] > 25
     assert found.report()["rounds"] > 8 / 0.04

@@ -1,12 +1,17 @@
 """Clifford+T+Toffoli circuits, and the state that the logical level leaves."""
 
+from itertools import product
 from random import Random
 
 import numpy as np
+import stim
+import ticit
 from qiskit import QuantumCircuit
-from qiskit.quantum_info import Statevector
+from qiskit.quantum_info import Pauli, Statevector
 
+from hardware_models import BiasedNoise
 from schedulers import ScheduleOptions
+from schedulers.computation.executor import Executor
 from surgery_runtime.control import ControlOptions
 from surgery_runtime.control.loop import run_shot
 from surgery_runtime.control.setting_up import set_up
@@ -62,6 +67,61 @@ def final_fidelity(circuit, expected, seed=0, core=None, **control):
     wanted = np.asarray(expected).reshape((2,) * len(slots)).T
     overlap = np.tensordot(wanted.conj(), own, len(slots))
     return float(np.sum(np.abs(overlap) ** 2)), setup.controller.tally
+
+
+def physical_fidelity(circuit, seed=0, options=None, hardware=None, **control):
+    """The same for the qubits of the exact device after one noiseless shot, against Qiskit."""
+    options, noise = options or ScheduleOptions(), BiasedNoise(p=0)
+    plan, controller, _ = set_up(
+        circuit, ControlOptions(**control), hardware, options, noise, Random(seed)
+    )
+    controller.start_shot()
+    executor = Executor(plan, controller, controller.tally)
+    executor.run()
+    executor.processor.idle(1)  # Wakes the patches that hold only a bit.
+    controller.wait(for_magic=False)
+    controller.finish_shot()
+    simulator, numbers = controller._device._ideal, controller._device._compiler.numbers
+
+    def on_chip(patch, pauli):
+        string = stim.PauliString(simulator.num_qubits)
+        for part, line in (("X", patch.logical_x), ("Z", patch.logical_z)):
+            for qubit in line if pauli in (part, "Y") else ():
+                string *= stim.PauliString(f"{part}{numbers[qubit]}")
+        flipped = controller._decoder.frame[patch.name] not in ("I", pauli)
+        return string * (1j if pauli == "Y" else 1) * (-1 if flipped else 1)
+
+    expected, total = Statevector(circuit), 0
+    for letters in map("".join, product("IXYZ", repeat=circuit.num_qubits)):
+        image = executor.processor.to_patches(executor.qubits.on_slots(stim.PauliString(letters)))
+        string = stim.PauliString(simulator.num_qubits) * image.sign
+        for patch in image.pauli_indices():
+            string *= on_chip(controller._patches[patch], "IXYZ"[image[patch]])
+        unsigned = ticit.pauli_string(str(string)[1:].replace("_", "I"))
+        found = string.sign.real * simulator.peek_observable_expectation(unsigned)
+        total += found * expected.expectation_value(Pauli(letters[::-1])).real
+    return total / 2**circuit.num_qubits, controller.tally
+
+
+def undone_t_gates(pairs=1):
+    """Gives 0, unless an odd number of its magic states have a Z error."""
+    circuit = QuantumCircuit(1, 1)
+    circuit.h(0)
+    for _ in range(pairs):
+        circuit.t(0)
+        circuit.t(0)
+        circuit.sdg(0)
+    circuit.h(0)
+    circuit.measure(0, 0)
+    return circuit
+
+
+def distillation_rates(error):
+    """The rejection and the output error of 15-to-1, from the [15,11] Hamming code's weights."""
+    words = np.arange(1 << 15)[:, None] >> np.arange(15) & 1
+    weights = words.sum(axis=1)[np.bitwise_xor.reduce(words * np.arange(1, 16), axis=1) == 0]
+    chances = error**weights * (1 - error) ** (15 - weights)
+    return 1 - chances.sum(), chances[weights % 2 == 1].sum() / chances.sum()
 
 
 def t_gate_chain(steps):

@@ -12,6 +12,7 @@ from schedulers.tels.failure_fits import PAPER_FITS, FailureFits
 from surgery_runtime.control.supply import MagicSupply
 
 Accounting = Literal["paper", "full"]
+MAX_FACTORIES = 10**9
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +29,8 @@ class Assumptions:
         hardware: Sets the round time.
         magic_rate: Magic states a round.
         dx, dz, dm: Each is fixed if given, and otherwise the least that meets the budget.
+        factories: Counts 15-to-1 factories: this many, or with "auto" the fewest that keep up.
+            Their output gets a quarter of the budget. None leaves them out, as the paper does.
     """
 
     p: float = BiasedNoise().p
@@ -39,6 +42,7 @@ class Assumptions:
     dx: int | None = None
     dz: int | None = None
     dm: int | None = None
+    factories: int | Literal["auto"] | None = None
 
     def __post_init__(self) -> None:
         if not 0 <= self.p <= 1:
@@ -53,7 +57,20 @@ class Assumptions:
             raise InputError(f"the error budget must be between 0 and 1, not {self.budget:g}")
         if self.accounting not in get_args(Accounting):
             raise InputError(f"the accounting must be paper or full, not {self.accounting!r}")
+        if self.factories not in (None, "auto") and not (
+            isinstance(self.factories, int) and 1 <= self.factories <= MAX_FACTORIES
+        ):
+            raise InputError(
+                f"factories must be auto or from 1 to {MAX_FACTORIES:,}, not {self.factories!r}"
+            )
+        if self.factories and self.magic_rate != math.inf:
+            raise InputError("factories set the magic-state rate; give only one of the two")
         # These two refuse values out of range.
         MagicSupply(self.magic_rate)
         dx, dz, dm = (3 if given is None else given for given in (self.dx, self.dz, self.dm))
         ScheduleOptions(dx, dz, dm)
+
+    @property
+    def share(self) -> float:
+        """The budget of each kind of failure: X, Z, timelike, and those of any factories."""
+        return self.budget / (4 if self.factories else 3)

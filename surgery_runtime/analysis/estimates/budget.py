@@ -9,6 +9,7 @@ from schedulers.options import MAX_DISTANCE
 from schedulers.tels.failure_fits import FailureFits, Fit
 from schedulers.tels.optimiser import MAX_ROUNDS
 from surgery_runtime.analysis.estimates.assumptions import Assumptions
+from surgery_runtime.analysis.estimates.factories import Design, Factories, best_design
 from surgery_runtime.analysis.estimates.footprint import CoreShape, Footprint
 from surgery_runtime.analysis.estimates.runtime import runtime
 from surgery_runtime.analysis.estimates.workload import Demand
@@ -32,6 +33,21 @@ class OverBudget(InputError):
     """No distance within the limits meets the error budget."""
 
 
+def factory_design(demand: Demand, given: Assumptions) -> Design | None:
+    """None unless factories are counted, and have something to make."""
+    if not (given.factories and demand.t_states):
+        return None
+    return best_design(given.p, given.share / demand.t_states)
+
+
+def magic_rate(demand: Demand, given: Assumptions) -> float:
+    """Of the demand's magic states, a round. Factories that are to keep up set no limit."""
+    design = factory_design(demand, given)
+    if design is None or not isinstance(given.factories, int):
+        return given.magic_rate
+    return demand.magic_states / Factories(design, given.factories, demand.t_states).rounds
+
+
 def failures(
     demand: Demand,
     core: CoreShape,
@@ -52,7 +68,7 @@ def failures(
     else:
         merges = demand.merges * tels_penalty + demand.swap_merges
         # TELS is left out here, since it only shortens the run.
-        rounds = runtime(demand, at.dm, given.magic_rate).rounds
+        rounds = runtime(demand, at.dm, magic_rate(demand, given)).rounds
         patches, tiles = demand.floorplan.num_patches, footprint.tiles
     rounds = max(1, rounds)
 
@@ -68,7 +84,7 @@ def failures(
 
 
 def least_distances(demand: Demand, core: CoreShape, given: Assumptions) -> Distances:
-    """Each kind of failure gets a third of the budget. Fixed distances stay, whatever they give.
+    """Each kind of failure gets its share of the budget. Fixed distances stay, whatever they give.
 
     Raising one distance can only raise the other two kinds, so climbing from the smallest code
     ends at the least solution.
@@ -84,7 +100,7 @@ def least_distances(demand: Demand, core: CoreShape, given: Assumptions) -> Dist
         short = [
             (name, kind)
             for name, kind, count in zip(at._fields, expected._fields, expected, strict=True)
-            if getattr(given, name) is None and count >= given.budget / 3
+            if getattr(given, name) is None and count >= given.share
         ]
         if not short:
             return at
@@ -94,7 +110,7 @@ def least_distances(demand: Demand, core: CoreShape, given: Assumptions) -> Dist
             raise OverBudget(
                 f"at p={given.p:g}, no distance meets an error budget of {given.budget:g}: even "
                 f"{name}={getattr(at, name)}, the limit, leaves {getattr(expected, kind):.2g} "
-                f"expected {kind} failures against a share of {given.budget / 3:.2g}. "
+                f"expected {kind} failures against a share of {given.share:.2g}. "
                 "Lower p or raise the budget."
             )
         at = at._replace(**{name: raised})

@@ -30,7 +30,7 @@ def cautions(sized: Estimate) -> Iterator[str]:
             f"p={given.p:g} and eta=100, which is not this chip's"
         )
 
-    counted, in_full = sum(sized.failures(given.accounting)), sum(sized.failures("full"))
+    counted, in_full = sized.total_failures(given.accounting), sized.total_failures("full")
     if counted > given.budget:
         yield f"these distances expect {counted:.2g} failures, over the budget of {given.budget:g}"
     elif in_full > given.budget:
@@ -40,7 +40,7 @@ def cautions(sized: Estimate) -> Iterator[str]:
             + _remedy(sized, "Full accounting", "full", given.fits)
         )
 
-    measured = sum(sized.failures(given.accounting, MEASURED_FITS))
+    measured = sized.total_failures(given.accounting, MEASURED_FITS)
     if measured > given.budget and given.fits != MEASURED_FITS:
         yield (
             f"by the fits measured on our schedules, {measured:.2g} failures are expected, over "

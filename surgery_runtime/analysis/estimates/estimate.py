@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from hardware_models import InputError
@@ -13,8 +13,15 @@ from hardware_models.errors import SurgeryWarning
 from schedulers.layout.core import core_patches, core_shapes
 from schedulers.tels.failure_fits import MEASURED_FITS, PAPER_FITS, FailureFits
 from surgery_runtime.analysis.estimates.assumptions import Accounting, Assumptions
-from surgery_runtime.analysis.estimates.budget import Distances, Failures, failures, least_distances
+from surgery_runtime.analysis.estimates.budget import (
+    Distances,
+    Failures,
+    factory_design,
+    failures,
+    least_distances,
+)
 from surgery_runtime.analysis.estimates.cautions import cautions
+from surgery_runtime.analysis.estimates.factories import Factories
 from surgery_runtime.analysis.estimates.footprint import (
     CoreShape,
     Footprint,
@@ -48,8 +55,28 @@ class Estimate:
 
     @property
     def physical_qubits(self) -> int:
-        """By the paper's formula."""
-        return self.footprint.physical_qubits
+        """By the paper's formula, with those of any factories."""
+        return self.footprint.physical_qubits + self._factory_qubits
+
+    @cached_property
+    def factories(self) -> Factories | None:
+        """None unless they were asked for, and the algorithm has magic gates."""
+        design, number = factory_design(self.demand, self.given), self.given.factories
+        if design is None:
+            return None
+        if not isinstance(number, int):
+            alone = Factories(design, 1, self.demand.t_states).rounds
+            number = math.ceil(alone / max(1, self._core_runtime.busy))
+        return Factories(design, number, self.demand.t_states)
+
+    @property
+    def _factory_qubits(self) -> int:
+        return self.factories.qubits if self.factories else 0
+
+    def total_failures(self, accounting: Accounting, fits: FailureFits | None = None) -> float:
+        """The sum of `failures`, and those that the factories' states cause."""
+        own = self.factories.failures if self.factories else 0
+        return sum(self.failures(accounting, fits)) + own
 
     @cached_property
     def layout_size(self) -> tuple[int, int]:
@@ -69,6 +96,11 @@ class Estimate:
 
     @property
     def runtime(self) -> Runtime:
+        own = self._core_runtime
+        return own._replace(magic=self.factories.rounds) if self.factories else own
+
+    @property
+    def _core_runtime(self) -> Runtime:
         ratio = self.speedup.ratio if self.speedup else 1
         serial = runtime(self.demand, self.distances.dm, self.given.magic_rate, ratio)
         routed = self.demand.routed_rounds
@@ -108,7 +140,7 @@ class Estimate:
             "core": "{}x{}".format(*self.core),
             **self.distances._asdict(),
             "physical_qubits": self.physical_qubits,
-            "layout_qubits": rectangle_qubits(*self.layout_size),
+            "layout_qubits": rectangle_qubits(*self.layout_size) + self._factory_qubits,
             "runtime_seconds": self.runtime_seconds,
             "bottleneck": self.runtime.bottleneck,
         }
@@ -116,7 +148,8 @@ class Estimate:
     def report(self) -> dict[str, Any]:
         """JSON-ready."""
         demand, footprint, time = self.demand, self.footprint, self.runtime
-        expected, in_full = self.failures(self.given.accounting), sum(self.failures("full"))
+        expected, in_full = self.failures(self.given.accounting), self.total_failures("full")
+        total = partial(self.total_failures, self.given.accounting)
         measured = self.failures(self.given.accounting, MEASURED_FITS)
         return self.outline() | {
             "logical_qubits": demand.logical_qubits,
@@ -139,14 +172,22 @@ class Estimate:
             "budget": self.given.budget,
             "accounting": self.given.accounting,
             "failures": expected._asdict(),
-            "meets_budget": sum(expected) <= self.given.budget,
+            "meets_budget": total() <= self.given.budget,
             "failures_in_full": in_full,
             "meets_budget_in_full": in_full <= self.given.budget,
             "failures_paper": self.failures(self.given.accounting, PAPER_FITS)._asdict(),
             "failures_measured": measured._asdict(),
-            "meets_budget_measured": sum(measured) <= self.given.budget,
-            "failures_in_full_measured": sum(self.failures("full", MEASURED_FITS)),
+            "meets_budget_measured": total(MEASURED_FITS) <= self.given.budget,
+            "failures_in_full_measured": self.total_failures("full", MEASURED_FITS),
+            **self._factory_report(),
         }
+
+    def _factory_report(self) -> dict[str, Any]:
+        if not self.given.factories:
+            return {}
+        if not self.factories:
+            return {"factories": {"count": 0, "qubits": 0}}
+        return {"factories": self.factories.report(self.runtime.rounds, self.runtime.busy)}
 
 
 def estimate(

@@ -8,9 +8,10 @@ from random import Random
 from typing import Any
 
 from schedulers import ScheduleOptions
-from schedulers.computation.controller import Tally
+from schedulers.computation.controller import Immediate, Tally
 from schedulers.computation.executor import Executor
 from schedulers.computation.floorplan import Floorplan
+from schedulers.computation.magic import T_GATES_A_CCZ
 from schedulers.computation.plan import plan_execution
 from schedulers.layout.core import core_patches
 from schedulers.logical.machine import Product
@@ -86,6 +87,7 @@ class ProgramWorkload:
             parallel=self._parallel or max(1, set_size),
             floorplan=floorplan,
             routed_rounds=None if self._serial else lru_cache(partial(run.rounds, floorplan)),
+            t_states=tally["t_gates"] + T_GATES_A_CCZ * tally["toffoli_gates"],
         )
 
 
@@ -103,7 +105,7 @@ def _mean_set_size(operations: Iterable[Operation]) -> int:
     return sum(sizes) // max(1, sum(map(bool, sizes)))
 
 
-class _DryRun:
+class _DryRun(Immediate):
     """A `Controller` and its `Machine`, which only count."""
 
     def __init__(self, ancilla: int, tally: Tally, on_merge: Callable[[], None]) -> None:
@@ -150,6 +152,9 @@ class _DryRun:
 
     def read_out(self, patch: int, basis: str, into: int) -> None:
         self._calls.append(("read_out", patch, basis))
+
+    def grow(self, source: int, target: int) -> None:
+        raise NotImplementedError("factories are counted by their model, not run")
 
     def deliver(self, processor: Processor, ports: Sequence[int]) -> None:
         self._calls += (("deliver", port) for port in ports)

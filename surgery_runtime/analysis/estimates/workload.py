@@ -34,6 +34,8 @@ class Demand(NamedTuple):
     floorplan: Floorplan
     routed_rounds: Callable[[CoreShape, int, int, int], int] | None = None
     """A program's rounds on a core at dx, dz and dm, if its merges may overlap."""
+    t_states: float = 0
+    """What `magic_states` comes to, if Toffoli gates are built from T states."""
 
     @property
     def twist_free_factor(self) -> float:
@@ -108,6 +110,7 @@ class GateCounts:
             idle_rounds=0,
             parallel=self.parallel,
             floorplan=Floorplan(in_core, cached, ports),
+            t_states=measurements,
         )
 
 

@@ -65,6 +65,10 @@ def command(
     fits: Fits = "paper",
     hardware: Annotated[str | None, typer.Option(help="Sets the round time.")] = None,
     magic_rate: Annotated[float, typer.Option(help="Magic states a round.")] = math.inf,
+    factories: Annotated[
+        str | None,
+        typer.Option(help="Count 15-to-1 factories: enough to keep up, or N.", metavar="auto|N"),
+    ] = None,
     serial: SerialFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
@@ -84,6 +88,7 @@ def command(
         dx=dx,
         dz=dz,
         dm=dm,
+        factories=cast(Any, factories and _number_or_word(factories)),
     )
     counts = {
         "t_gates": t_gates,
@@ -99,6 +104,13 @@ def command(
         sized = estimate(workload, None if core is None else parse_core(core), given)
     cores = {"cores": [other.outline() for other in front]} if search else {}
     print_report(sized.report() | cores, as_json)
+
+
+def _number_or_word(text: str) -> int | str:
+    try:
+        return int(text)
+    except ValueError:
+        return text.lower()
 
 
 def _workload(
