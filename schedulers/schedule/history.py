@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from functools import lru_cache
 
-from schedulers.fragments.shape import Region, Shape, expand
+from schedulers.fragments.shape import IDEAL, Region, Shape, expand
 from schedulers.schedule.chip import ChipView
 from schedulers.schedule.composed import ComposedRound, ComposedStep, Footprint, footprint
 from schedulers.schedule.registers import Update
@@ -71,7 +71,8 @@ class History:
             prepared = footprint(region, chip, _PREPARED)
             self._stale |= prepared
             self._just_measured |= footprint(region, chip, _MEASURED)
-            if heralds := prepared & unknown:
+            # An ideal state may not rest on a noisy readout.
+            if heralds := prepared if IDEAL in region.shape.patterns else prepared & unknown:
                 shift = chip.place(region.x, region.y)
                 own = heralds >> shift if shift >= 0 else heralds << -shift
                 region = region._replace(shape=self._library.heralded(region.shape, own))

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import pairwise
 from random import Random
 from typing import TYPE_CHECKING, NamedTuple
 from weakref import WeakKeyDictionary
@@ -18,7 +19,8 @@ import stim
 from numpy.typing import NDArray
 
 from hardware_models import Hardware, InputError
-from schedulers.schedule.round import MEASUREMENTS, TWO_QUBIT_GATES, Round
+from schedulers.fragments.gates import NON_CLIFFORD_GATES
+from schedulers.schedule.round import GATES, MEASUREMENTS, TWO_QUBIT_GATES, Round
 from surgery_runtime.control.stim_device import RoundCompiler
 from surgery_runtime.export.noise import T_TAG
 
@@ -27,7 +29,7 @@ if TYPE_CHECKING:
 
 MOST_LIVE_MAGIC = 20
 """ticit's limit on the magic qubits that are alive at once."""
-_LONGEST_RECORD = 1 << 16
+_LONGEST_RECORD = 1 << 13
 
 
 class _Piece(NamedTuple):
@@ -68,7 +70,7 @@ class ExactDevice:
 
     def run(self, rounds: Sequence[Round]) -> NDArray[np.bool_]:
         """Gives the measurements of `rounds`, in order."""
-        with _within_limit():
+        with self._within_limit():
             return np.concatenate([np.empty(0, np.bool_), *map(self._play, rounds)])
 
     def make_magic(self, lines: Sequence[Sequence[int]]) -> None:
@@ -78,16 +80,16 @@ class ExactDevice:
             for qubit in line:
                 axis[self._compiler.numbers[qubit]] = "Z"
         error = self._error()
-        with _within_limit():
+        with self._within_limit():
             for axis, is_inverse in self._ticit.turns_of(axes):
                 self._ticit.turn(self._ideal, axis, is_inverse ^ (not error.commutes(axis)))
 
     def _play(self, round_: Round) -> NDArray[np.bool_]:
         if round_ not in self._compiled:
-            circuit, places = self._compiler.compile(round_)
-            self._compiled[round_] = self._pieces(circuit), places
+            circuit, places, gathered = self._compiler.compile(round_)
+            self._compiled[round_] = self._pieces(circuit, gathered), places
         pieces, places = self._compiled[round_]
-        if self._errors.num_measurements > _LONGEST_RECORD:  # Stim never drops its record.
+        if self._errors.num_measurements > _LONGEST_RECORD:  # Stim gives only its whole record.
             xs, zs = self._error().to_numpy()
             self._errors = self._no_errors()
             self._errors.broadcast_pauli_errors(pauli="X", mask=xs[:, None])
@@ -105,33 +107,32 @@ class ExactDevice:
                 else:
                     for qubits in zip(*columns, strict=True):
                         gate(ideal, *qubits)
-        flips = [
-            errors.get_measurement_flips(record_index=index, instance_index=0)
-            for index in range(first, first + len(bits))
-        ]
-        found: NDArray[np.bool_] = np.array(bits, np.bool_) ^ np.array(flips, np.bool_)
+        flips = errors.get_measurement_flips(instance_index=0)[first:]
+        found: NDArray[np.bool_] = np.array(bits, np.bool_) ^ flips
         return found[places]
 
-    def _pieces(self, circuit: stim.Circuit) -> list[_Piece]:
-        pieces, named = [_Piece([], stim.Circuit(), [])], self._ticit.gate_named
-        start = 0
-        for index, instruction in enumerate(circuit):
-            name = instruction.name
-            if name == "TICK" or (name not in MEASUREMENTS and instruction.gate_args_copy()):
-                continue
-            qubits = [target.value for target in instruction.targets_copy()]
-            gates = pieces[-1].gates
-            if instruction.tag == T_TAG:
-                pieces[-1] = pieces[-1]._replace(noisy=circuit[start:index])
-                pieces.append(_Piece([(q, name == "S_DAG") for q in qubits], stim.Circuit(), []))
-                start = index + 1
+    def _pieces(self, circuit: stim.Circuit, round_: Round) -> list[_Piece]:
+        cuts = [-1, *(k for k, each in enumerate(circuit) if each.tag == T_TAG), len(circuit)]
+        noisy = (circuit[start + 1 : stop] for start, stop in pairwise(cuts))
+        pieces, named = [_Piece([], next(noisy), [])], self._ticit.gate_named
+        # The circuit has an instruction for each run of one gate, or more if their noise differs.
+        tagged = (circuit[cut] for cut in cuts[1:-1])
+        keys = round_.layers.astype(np.intp) * len(GATES) + round_.gates
+        for rows in np.split(np.arange(len(keys)), np.flatnonzero(np.diff(keys)) + 1):
+            name = GATES[round_.gates[rows[0]]]
+            columns = round_.qubits[rows, : 1 + (name in TWO_QUBIT_GATES)].T.tolist()
+            if name in NON_CLIFFORD_GATES:
+                left = columns[0]
+                while left:
+                    size = len(next(tagged).targets_copy())
+                    turns, left = [(qubit, name == "T_DAG") for qubit in left[:size]], left[size:]
+                    pieces.append(_Piece(turns, next(noisy), []))
             elif name in MEASUREMENTS:
-                to_z = [(named("H"), [qubits])] * (name == "MX")
-                gates += [*to_z, (None, [qubits]), *to_z]
+                to_z = [(named("H"), columns)] * (name == "MX")
+                pieces[-1].gates.extend([*to_z, (None, columns), *to_z])
             else:
-                is_pair = name in TWO_QUBIT_GATES
-                gates.append((named(name), [qubits[::2], qubits[1::2]] if is_pair else [qubits]))
-        return [*pieces[:-1], pieces[-1]._replace(noisy=circuit[start:])]
+                pieces[-1].gates.append((named(name), columns))
+        return pieces
 
     def _error(self) -> stim.PauliString:
         error = self._errors.peek_pauli_flips(instance_index=0)
@@ -142,14 +143,11 @@ class ExactDevice:
             batch_size=1, disable_stabilizer_randomization=True, seed=self._random.getrandbits(63)
         )
 
-
-@contextmanager
-def _within_limit() -> Iterator[None]:
-    try:
-        yield
-    except (ValueError, RuntimeError, MemoryError) as error:
-        if isinstance(error, InputError):
-            raise
-        raise InputError(
-            f"the exact device cannot hold this state ({error}); --magic stand-in has no such limit"
-        ) from error
+    @contextmanager
+    def _within_limit(self) -> Iterator[None]:
+        try:
+            yield
+        except self._ticit.SimulatorError as error:
+            raise InputError(
+                f"the exact device cannot hold this state ({error}); --magic stand-in can run it"
+            ) from None

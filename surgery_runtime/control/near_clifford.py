@@ -14,6 +14,7 @@ import stim
 import ticit
 
 Simulator = ticit.TableauSimulator
+SimulatorError = ticit.SimulatorError
 Gate = Callable[..., object]
 """Takes a simulator, and then qubits."""
 

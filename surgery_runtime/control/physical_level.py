@@ -115,11 +115,6 @@ class PhysicalController:
         self._injector.take(port)
 
     def _make_ideal(self, ports: Sequence[int]) -> None:
-        if not self._placement.chip.gate_set.has_reset:
-            # Else the ports would start from the noisy readout of the round before.
-            for port in ports:
-                self.machine.read_out(port, "X", self._stand_in_outcome)
-            self._idle(1, "magic_wait_rounds")
         for port in ports:
             self.machine.open(port, ideal_regions(self._placement, port))
         self.machine.idle(1)

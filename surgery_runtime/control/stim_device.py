@@ -25,6 +25,8 @@ class _Compiled(NamedTuple):
     circuit: stim.Circuit
     places: NDArray[np.intp]
     """Where each of the round's measurements stands in the circuit's record."""
+    gathered: Round
+    """The round with the circuit's qubits, and its order of measurements."""
 
 
 class StimDevice:
@@ -47,7 +49,7 @@ class StimDevice:
                 if round_.rows_of(NON_CLIFFORD_GATES).any():
                     raise InputError("the Stim device cannot run T gates; the exact device can")
                 self._compiled[round_] = self._compiler.compile(round_)
-            circuit, own_places = self._compiled[round_]
+            circuit, own_places, _ = self._compiled[round_]
             self._simulator.do_circuit(circuit)
             places.append(own_places + (self._recorded - first))
             self._recorded += len(own_places)
@@ -86,7 +88,7 @@ class RoundCompiler:
         waits = [wait._replace(qubits=self._renumbered(wait.qubits)) for wait in noise.waits]
         noise = RoundNoise(noise.kinds, noise.kind_of_row[order], waits)
         circuit = stim.Circuit("".join(round_lines(gathered, noise, channel_line)))
-        return _Compiled(circuit, np.argsort(order[gathered.rows_of(MEASUREMENTS)]))
+        return _Compiled(circuit, np.argsort(order[gathered.rows_of(MEASUREMENTS)]), gathered)
 
     def _renumbered(self, qubits: NDArray[np.int32]) -> NDArray[np.int32]:
         """Qubits are numbered as they come into use, so that the rest of a chip costs nothing."""

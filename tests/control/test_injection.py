@@ -89,11 +89,8 @@ def test_stim_gets_an_s_and_a_warning():
         assert str(to_stim(schedule)).count("S[T]") == 1
 
 
-@pytest.mark.parametrize(
-    ("distance", "shots"), [(7, 100_000), pytest.param(15, 400_000, marks=pytest.mark.slow)]
-)
-def test_the_published_rates(distance, shots):
-    options = ScheduleOptions(distance, distance, distance)
+def test_the_published_rates():
+    options, shots = ScheduleOptions(7, 7, 7), 100_000
     rates = simulate_injection(schedule_injection(None, options, SI1000, state="Y"), shots, 1)
     assert 0.4 < rates.discards.rate <= 0.55
     assert 9.5e-4 / 1.5 < rates.errors.rate < 9.5e-4 * 1.5

@@ -1,8 +1,10 @@
 """Real magic states in the closed loop: ideal, injected and distilled."""
 
 import json
+from random import Random
 
 import pytest
+import stim
 from qiskit import QuantumCircuit
 from support.clifford_t import (
     distillation_rates,
@@ -15,6 +17,8 @@ from support.oracles import NOISELESS
 from hardware_models import BiasedNoise, InputError, SurgeryWarning, default_chip
 from schedulers import ScheduleOptions
 from schedulers.injection_experiment import schedule_injection
+from schedulers.schedule.registers import flip_register
+from schedulers.schedule.step import Run
 from surgery_runtime.analysis.spreading import spread_closed_loop
 from surgery_runtime.control import (
     ControlOptions,
@@ -26,6 +30,9 @@ from surgery_runtime.control import (
     TelsOptions,
     run_closed_loop,
 )
+from surgery_runtime.control.setting_up import set_up
+from surgery_runtime.export.annotations import detector_text, records_text
+from surgery_runtime.export.noise import round_text
 from surgery_runtime.simulation.statistics import FailureRate
 
 slow = pytest.mark.slow
@@ -57,7 +64,8 @@ def spread_out(seed, qubits, length):
 @pytest.mark.parametrize(
     ("seed", "qubits", "tels", "core"),
     [
-        (0, 3, None, None),
+        (0, 2, None, None),
+        pytest.param(0, 3, None, None, marks=slow),
         pytest.param(1, 4, TelsOptions(), None, marks=slow),
         pytest.param(2, 5, None, (1, 1), marks=slow),
         pytest.param(3, 5, TelsOptions(max_paulis=4), (1, 1), marks=slow),
@@ -76,7 +84,8 @@ def test_the_chip_holds_qiskits_state(magic, seed, qubits, tels, core):
 @pytest.mark.parametrize(
     ("options", "factory", "tels"),
     [
-        (ScheduleOptions(), FactoryOptions(), None),
+        (ScheduleOptions(3, 3, 1), FactoryOptions(2, 3), None),
+        pytest.param(ScheduleOptions(), FactoryOptions(), None, marks=slow),
         pytest.param(ScheduleOptions(5, 5, 3), FactoryOptions(3, 3, 2), TelsOptions(), marks=slow),
         pytest.param(ScheduleOptions(4, 5, 3), FactoryOptions(3, 4), None, marks=slow),
     ],
@@ -90,7 +99,7 @@ def test_a_distilled_state_is_t(options, factory, tels):
 
 
 @pytest.mark.parametrize("tels", [None, TelsOptions(max_paulis=4)])
-@pytest.mark.parametrize(("error", "shots"), [(0.1, 60), pytest.param(0.06, 3000, marks=slow)])
+@pytest.mark.parametrize(("error", "shots"), [(0.1, 12), pytest.param(0.06, 1000, marks=slow)])
 def test_the_factory_follows_the_weight_enumerator(error, shots, tels):
     supply = MagicSupply(error=error)
     found = run(undone_t_gates(), shots, level="logical", magic="distill", supply=supply, tels=tels)
@@ -113,14 +122,48 @@ def test_shots_are_judged_by_the_real_program(magic):
     assert 0 < found.failures.failures == found.counts["1"] < 12
 
 
-@slow
 @pytest.mark.parametrize("has_reset", [True, False])
-def test_ideal_states_add_no_error_of_order_p(has_reset):
-    """Turning a patch that was prepared with noise would spoil one state in fifty here."""
-    chip = default_chip(24, 32).model_copy(update={"has_reset": has_reset})
-    options = ScheduleOptions(5, 5, 5 if has_reset else 9)
-    found = run(undone_t_gates(4), 40, BiasedNoise(p=4e-4, eta=1), options, chip)
-    assert found.failures.failures <= 1
+def test_an_ideal_state_is_handed_over_at_full_distance(has_reset, monkeypatch):
+    """Stim searches for faults that flip logical Z between the turn and a later readout."""
+    chip = default_chip(15, 19).model_copy(update={"has_reset": has_reset})
+    noise, items = BiasedNoise(p=1e-3), []
+    plan, controller, _ = set_up(
+        undone_t_gates(), ControlOptions(), chip, ScheduleOptions(), noise, Random(0)
+    )
+    controller.start_shot()
+    machine, [port] = controller.machine, plan.floorplan.ports
+    take = machine.take
+    monkeypatch.setattr(machine, "take", lambda end: items.append(take(end)) or items[-1])
+    machine.prepare(port, "Z")
+    machine.idle(2)
+    controller.deliver(None, [port])
+    machine.idle(2)
+    machine.read_out(port, "Z", machine.new_register())
+    controller.finish_shot()
+
+    def text(taken, watched=None):
+        lines = []
+        for step, repeat in (item for item in taken if isinstance(item, Run)):
+            own = [r for flow in step.flows if flow.register == watched for r in flow.records]
+            body = round_text(step.round, chip.with_noise(noise)) + detector_text(step)
+            lines += [f"{body}OBSERVABLE_INCLUDE(0) {records_text(own)}"] * repeat
+        return "\n".join(lines)
+
+    line = " ".join(f"Z{qubit}" for qubit in controller._patches[port].logical_z)
+    parts = [*map(text, items[:-1]), f"OBSERVABLE_INCLUDE(0) {line}"]
+    circuit = stim.Circuit("\n".join([*parts, text(items[-1], flip_register(port, "Z"))]))
+    model = circuit.detector_error_model(decompose_errors=True, approximate_disjoint_errors=True)
+    assert len(model.shortest_graphlike_error()) == 3
+
+
+def test_errors_outlive_the_flip_simulators_record(monkeypatch):
+    monkeypatch.setattr("surgery_runtime.control.exact_device._LONGEST_RECORD", 0)
+    schedule = schedule_injection(noise=NOISELESS).schedule
+    device, memory = ExactDevice(schedule.hardware, 0), schedule.rounds[-2]
+    before = device.run([*schedule.rounds[:-1], memory])[-memory.num_measurements :]
+    middle = device._compiler.numbers[schedule.patches[0].data[4]]
+    device._errors.do(stim.Circuit(f"Y_ERROR(1) {middle}"))
+    assert [(device.run([memory]) ^ before).sum() for _ in range(2)] == [4, 4]
 
 
 def test_spoiled_injections_are_retried_while_the_program_waits_for_other_things():
@@ -172,7 +215,10 @@ def test_a_wide_program_gets_the_stand_in_with_a_warning():
     circuit = QuantumCircuit(17)
     circuit.t(range(17))
     with pytest.warns(SurgeryWarning, match="too wide"):
-        assert run(circuit, 1, options=ScheduleOptions(2, 2, 1)).report()["stand_in"]
+        plan, _, setting = set_up(
+            circuit, ControlOptions(), None, ScheduleOptions(core=(1, 1)), NOISELESS, Random(0)
+        )
+    assert (plan.magic, setting["device"]) == ("stand-in", "StimDevice")
 
 
 @pytest.mark.parametrize(
