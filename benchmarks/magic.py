@@ -52,8 +52,8 @@ def adder(scale: float) -> None:
     circuit.measure_all()
     row("d", "shots", "wrong answers")
     for d in (3, 5, 7):
-        shots, options = math.ceil(100 * scale), ScheduleOptions(d, d, d)
-        run = run_closed_loop(circuit, shots, 1, options=options, noise=BiasedNoise(p=3e-3, eta=1))
+        shots, options = math.ceil(60 * scale), ScheduleOptions(d, d, d)
+        run = run_closed_loop(circuit, shots, 1, options=options, noise=BiasedNoise(p=2e-3, eta=1))
         row(d, shots, shown(FailureRate(shots - run.counts["1111"], shots)))
 
 
@@ -61,7 +61,7 @@ def injection(scale: float) -> None:
     only_cz = {"two_qubit_gates": ("CZ",), "native_x_basis": False}
     chip, options = default_chip(15, 15).model_copy(update=only_cz), ScheduleOptions(15, 15, 15)
     experiment = schedule_injection(chip, options, SI1000Noise(p=1e-3), state="Y")
-    rates = simulate_injection(experiment, math.ceil(200_000 * scale), 1)
+    rates = simulate_injection(experiment, math.ceil(150_000 * scale), 1)
     row("shots", "discarded", "error")
     row(rates.discards.shots, shown(rates.discards), shown(rates.errors))
 
@@ -71,7 +71,7 @@ def enumerator(scale: float) -> None:
     weights = words.sum(axis=1)[np.bitwise_xor.reduce(words * np.arange(1, 16), axis=1) == 0]
     row("input error", "states", "rejected", "exact", "output error", "exact")
     for error in (0.02, 0.06, 0.1):
-        shots = math.ceil(600 * scale)
+        shots = math.ceil(400 * scale)
         control = ControlOptions("logical", magic="distill", supply=MagicSupply(error=error))
         run = run_closed_loop(TWO_T_GATES, shots, 1, control=control)
         chances = error**weights * (1 - error) ** (15 - weights)

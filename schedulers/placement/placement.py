@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -81,7 +81,6 @@ class Placement:
         self.options = options
         self._buses = buses
         self._y_square = y_square
-        self._router = lru_cache(None)(self._new_router)
         self._shortest = lru_cache(_KEPT_BUSES)(self._route)
         self.merge_regions = lru_cache(_KEPT_BUSES)(self._merge_regions)
         self.patch_region = lru_cache(None)(self._patch_region)
@@ -152,7 +151,8 @@ class Placement:
         return plain
 
     def _route(self, terms: Terms, taken: Sequence[Rect] = ()) -> Bus | None:
-        bus = self._router(self.patches[terms[0][0]].height).route(terms, taken)
+        is_narrow = self.patches[terms[0][0]].height < self.options.dx
+        bus = (self._narrow_router if is_narrow else self._router).route(terms, taken)
         if bus is None:
             return None
         code, origin = sound_code(bus, self.patches, self.options.domain_walls)
@@ -161,9 +161,16 @@ class Placement:
                 return None
         return bus
 
-    def _new_router(self, width: int) -> Router:
+    @cached_property
+    def _router(self) -> Router:
         broken = self.chip.broken_cells(self.arrangement.bounds)
-        return Router(self.arrangement, broken, self._has_seam, width)
+        return Router(self.arrangement, broken, self._has_seam)
+
+    @cached_property
+    def _narrow_router(self) -> Router:
+        """For the lower patches of a factory."""
+        broken = self.chip.broken_cells(self.arrangement.bounds)
+        return Router(self.arrangement, broken, self._has_seam, min(r.height for r in self.patches))
 
     def _has_seam(self, patch: int, side: Side) -> bool:
         if self.options.elongated != "resonator":

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
 from random import Random
 from typing import Any, NamedTuple
 
-from hardware_models import BiasedNoise, Hardware, InputError, Noise
+from hardware_models import BiasedNoise, Hardware, InputError, Noise, SurgeryWarning
+from schedulers.codes.injection import Injection
 from schedulers.computation.factory import NUM_FIXED
 from schedulers.computation.floorplan import core_capacity
 from schedulers.computation.magic import MagicMode, has_magic
@@ -96,6 +98,9 @@ def set_up(
     )
     if plan.magic in ("inject", "distill"):
         control.require_no_rate()
+    elif control.injection != Injection():
+        message = "nothing is injected, so --inject-distance and --inject-rounds have no effect"
+        warnings.warn(message, SurgeryWarning, stacklevel=3)
     controller = PhysicalController(
         placement,
         chip,

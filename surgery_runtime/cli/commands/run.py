@@ -83,8 +83,6 @@ def command(
         **loop.given(magic=magic and magic.lower()),
         **loop.given(level=level.lower(), precision=precision, area=area, device=device),
     )
-    if control.injection != Injection() and control.magic in ("exact", "stand-in"):
-        warn(f"--magic {control.magic} has no use for --inject-distance or --inject-rounds")
     circuit = read_program(program)
     closed = not (realtime or isinstance(circuit, stim.Circuit)) or bool(device or control.tels)
     closed |= control.level == "logical"
