@@ -1,10 +1,10 @@
-"""Twenty adaptive T gates with ideal states: rounds, waiting and failures by distance."""
+"""Twenty adaptive T gates on the Stim device: rounds, waiting and failures by distance."""
 
 import argparse
 
 from hardware_models import BiasedNoise
 from schedulers import ScheduleOptions
-from surgery_runtime.control import run_closed_loop
+from surgery_runtime.control import ControlOptions, run_closed_loop
 
 PROGRAM = """
 OPENQASM 2.0;
@@ -19,15 +19,18 @@ def main() -> None:
     parser.add_argument("--shots", type=int, default=100)
     parser.add_argument("--p", type=float, default=1.5e-3)
     arguments = parser.parse_args()
-    print("| d | p | rounds | of them waiting | failures | 95% interval |")
-    print("|---|---|---|---|---|---|")
+    print("| d | p | rounds | of them waiting | stand-in rounds | failures | 95% interval |")
+    print("|---|---|---|---|---|---|---|")
     for d, p in ((3, 0), (3, arguments.p), (5, arguments.p)):
         options, noise = ScheduleOptions(d, d, d), BiasedNoise(p=p)
-        report = run_closed_loop(PROGRAM, arguments.shots, 1, options=options, noise=noise).report()
+        control = ControlOptions(magic="stand-in")  # With real states, every result is random.
+        report = run_closed_loop(
+            PROGRAM, arguments.shots, 1, control=control, options=options, noise=noise
+        ).report()
         low, high = report["corrected_interval_95"]
         print(
             f"| {d} | {p:g} | {report['rounds']:.0f} | {report['reaction_rounds']:.0f} "
-            f"| {report['corrected_failures']} "
+            f"| {report['stand_in_rounds']:.0f} | {report['corrected_failures']} "
             f"| {low:.0%} to {high:.0%} |",
             flush=True,
         )

@@ -92,23 +92,26 @@ class Counting(ExactDevice):
 
 
 def factory(scale: float) -> None:
-    row("p", "dx, dz, dm", "what", "states", "output error", "rejected", "qubits", "rounds")
-    for p, distances, shots in ((2e-4, (3, 3, 5), 30), (5e-4, (5, 5, 5), 5)):
-        options, shots = ScheduleOptions(*distances), math.ceil(shots * scale)
-        [model] = blocks(p, [distances])
-        figures = f"{model.error:.2g}", f"{model.rejection:.2g}", model.qubits, round(model.rounds)
-        row(p, distances, "model", "", *figures)
-        for name, tels in (("plain", None), ("TELS", TelsOptions(max_paulis=6))):
-            Counting.used = set()
-            control = ControlOptions(magic="distill", tels=tels, device=Counting)
-            noise = BiasedNoise(p=p, eta=1)
-            run = run_closed_loop(
-                TWO_T_GATES, shots, 1, control=control, options=options, noise=noise
-            )
-            wrong = shown(FailureRate(run.counts["1"], shots), of_one_state)
-            rejected = f"{run.tally['factory_rejections']} of {run.tally['factory_attempts']}"
-            rounds = round(run.tally["rounds"] / (2 * shots))
-            row(p, distances, name, 2 * shots, wrong, rejected, len(Counting.used), rounds)
+    p, distances = 2e-4, (3, 3, 5)
+    [model] = blocks(p, [distances])
+    row("what", "states", "output error", "rejected", "qubits", "rounds")
+    row(
+        "model",
+        "",
+        f"{model.error:.2g}",
+        f"{model.rejection:.2g}",
+        model.qubits,
+        round(model.rounds),
+    )
+    for name, tels, shots in (("TELS", TelsOptions(max_paulis=4), 12), ("plain", None, 30)):
+        Counting.used, shots = set(), math.ceil(shots * scale)
+        control = ControlOptions(magic="distill", tels=tels, device=Counting)
+        options, noise = ScheduleOptions(*distances), BiasedNoise(p=p, eta=1)
+        run = run_closed_loop(TWO_T_GATES, shots, 1, control=control, options=options, noise=noise)
+        wrong = shown(FailureRate(run.counts["1"], shots), of_one_state)
+        rejected = f"{run.tally['factory_rejections']} of {run.tally['factory_attempts']}"
+        rounds = round(run.tally["rounds"] / (2 * shots))
+        row(name, 2 * shots, wrong, rejected, len(Counting.used), rounds)
 
 
 def main() -> None:

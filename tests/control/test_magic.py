@@ -1,6 +1,7 @@
 """Real magic states in the closed loop: ideal, injected and distilled."""
 
 import json
+from itertools import combinations
 from random import Random
 
 import pytest
@@ -30,6 +31,7 @@ from surgery_runtime.control import (
     TelsOptions,
     run_closed_loop,
 )
+from surgery_runtime.control.loop import run_shot
 from surgery_runtime.control.setting_up import set_up
 from surgery_runtime.export.annotations import detector_text, records_text
 from surgery_runtime.export.noise import round_text
@@ -107,6 +109,28 @@ def test_the_factory_follows_the_weight_enumerator(error, shots, tels):
     assert within(rejection, found.tally["factory_rejections"], found.tally["factory_attempts"])
     assert within(2 * wrong * (1 - wrong), found.counts["1"], shots)
     assert found.tally["factory_attempts"] - found.tally["factory_rejections"] == 2 * shots
+
+
+@slow
+def test_the_factory_passes_just_35_patterns_of_up_to_three_errors(monkeypatch):
+    """They are the Hamming code's lightest words, and each spoils the output."""
+    errors = []
+
+    def add_errors(self, processor, ports, random):
+        if errors and errors.pop():
+            processor.apply_pauli(processor.single(*ports, "Z"))
+
+    monkeypatch.setattr(MagicSupply, "add_errors", add_errors)
+    control = ControlOptions("logical", magic="distill")
+    setup = set_up(undone_t_gates(), control, None, ScheduleOptions(), None, Random(0))
+    passed = []
+    for pattern in (each for size in (1, 2, 3) for each in combinations(range(15), size)):
+        errors[:] = [index in pattern for index in range(15)]
+        executor = run_shot(setup)
+        [is_wrong] = executor.readings.values(executor.bits)
+        assert is_wrong != bool(setup.controller.tally["factory_rejections"])
+        passed += [len(pattern)] * is_wrong
+    assert passed == [3] * 35
 
 
 def test_the_toffoli_example_gives_111(surgery):
