@@ -93,8 +93,8 @@ def command(
         )
     if not closed and control != ControlOptions(correlated=correlated):
         warn(
-            "a fixed schedule has no use for --magic, --magic-rate, --magic-error, --precision "
-            "or --area"
+            "a fixed schedule has no use for --magic-rate, --magic-error, the other options of "
+            "magic states, --precision or --area"
         )
     is_spread = workers is not None or scheduler is not None
     if is_spread and not closed:
