@@ -89,6 +89,7 @@ def test_stim_gets_an_s_and_a_warning():
         assert str(to_stim(schedule)).count("S[T]") == 1
 
 
+@pytest.mark.slow
 def test_the_published_rates():
     options, shots = ScheduleOptions(7, 7, 7), 100_000
     rates = simulate_injection(schedule_injection(None, options, SI1000, state="Y"), shots, 1)

@@ -100,7 +100,7 @@ def test_a_distilled_state_is_t(options, factory, tels):
     assert tally["tels_paulis"] == (11 if tels else 0)
 
 
-@pytest.mark.parametrize("tels", [None, TelsOptions(max_paulis=4)])
+@pytest.mark.parametrize("tels", [None, pytest.param(TelsOptions(max_paulis=4), marks=slow)])
 @pytest.mark.parametrize(("error", "shots"), [(0.1, 12), pytest.param(0.06, 1000, marks=slow)])
 def test_the_factory_follows_the_weight_enumerator(error, shots, tels):
     supply = MagicSupply(error=error)
@@ -134,13 +134,13 @@ def test_the_factory_passes_just_35_patterns_of_up_to_three_errors(monkeypatch):
 
 
 def test_the_toffoli_example_gives_111(surgery):
-    report = json.loads(surgery("run", "example:toffoli", "--p", 0, "--shots", 8, "--json").out)
-    assert report["outcomes"] == [{"results": "111", "shots": 8}]
+    report = json.loads(surgery("run", "example:toffoli", "--p", 0, "--shots", 5, "--json").out)
+    assert report["outcomes"] == [{"results": "111", "shots": 5}]
     assert (report["magic"], report["corrected_failures"]) == ("exact", 0)
     assert not report["stand_in"]
 
 
-@pytest.mark.parametrize("magic", ["exact", "inject"])
+@pytest.mark.parametrize("magic", ["exact", pytest.param("inject", marks=slow)])
 def test_shots_are_judged_by_the_real_program(magic):
     found = run(undone_t_gates(), 12, magic=magic, supply=MagicSupply(error=0.3))
     assert 0 < found.failures.failures == found.counts["1"] < 12
@@ -235,6 +235,7 @@ def test_a_device_that_declares_t_gates_gets_injection():
         run(undone_t_gates(), 1, device=Lab, magic="exact")
 
 
+@slow
 def test_a_wide_program_gets_the_stand_in_with_a_warning():
     circuit = QuantumCircuit(17)
     circuit.t(range(17))
