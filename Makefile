@@ -15,7 +15,7 @@ demo: $(VENV)/.base
 	$(BIN)/surgery run example:xx --distance 5 --p 0.003 --shots 20000 --seed 1
 
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest -n auto
+	$(BIN)/python -m pytest -n auto --dist worksteal
 
 test-slow: $(VENV)/.dev
 	$(BIN)/python -m pytest -n auto -m slow

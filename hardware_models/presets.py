@@ -12,6 +12,8 @@ from hardware_models.parts import Grid, Timing
 from hardware_models.plugins import PRESET_GROUP, find_plugins, load_plugin
 from hardware_models.values import Site
 
+_MOST_HEX_CELLS = 100_000
+
 
 def default_chip(width: int, height: int) -> Hardware:
     """A flawless grid of `width` by `height` data qubits, with default gates, timing and noise.
@@ -22,6 +24,18 @@ def default_chip(width: int, height: int) -> Hardware:
     """
     name = f"grid:{width}x{height}"
     return validate(Hardware, {"name": name, "grid": {"width": width, "height": height}}, name)
+
+
+def hex_chip(width: int, height: int) -> Hardware:
+    """`default_chip` with three couplers a qubit: none leads south-east from a data qubit."""
+    name = f"hex:{width}x{height}"
+    if width * height > _MOST_HEX_CELLS:
+        raise InputError(f"{name} is over the limit of {_MOST_HEX_CELLS:,} data qubits")
+    data = ((x, y) for y in range(1, 2 * height, 2) for x in range(1, 2 * width, 2))
+    missing = [((x, y), (x + 1, y + 1)) for x, y in data]
+    return default_chip(width, height).model_copy(
+        update={"name": name, "missing_couplers": missing}
+    )
 
 
 def _paper() -> Hardware:

@@ -11,17 +11,18 @@ from hardware_models.errors import InputError
 from hardware_models.files import check_version, read_document, suggest, validate, write_text
 from hardware_models.hardware import FORMAT_VERSION, Hardware
 from hardware_models.parts import Grid
-from hardware_models.presets import default_chip, find_preset, preset_names, resized
+from hardware_models.presets import default_chip, find_preset, hex_chip, preset_names, resized
 
 MAX_HARDWARE_BYTES = 16 * 2**20
+_LATTICES = {"grid": default_chip, "hex": hex_chip}
 
 
 def load_hardware(spec: str | os.PathLike[str]) -> Hardware:
     """The chip that a file or a short name describes.
 
     Args:
-        spec: A YAML or JSON file, `-` for standard input, a preset's name, `grid:WxH` or
-            `PRESET:WxH`.
+        spec: A YAML or JSON file, `-` for standard input, a preset's name, `grid:WxH`,
+            `hex:WxH` or `PRESET:WxH`.
 
     Raises:
         InputError: There is no such chip, or its file is wrong. The message gives the line.
@@ -29,16 +30,16 @@ def load_hardware(spec: str | os.PathLike[str]) -> Hardware:
     if not isinstance(spec, str) or spec == "-" or names_a_file(spec):
         return _read(spec)
     name, sized, size = (part.strip() for part in spec.partition(":"))
-    if name.lower() == "grid":
+    if name.lower() in _LATTICES:
         grid = validate(Grid, size, spec)
-        return default_chip(grid.width, grid.height)
+        return _LATTICES[name.lower()](grid.width, grid.height)
     preset = find_preset(name)
     if preset is not None:
         return resized(preset, validate(Grid, size, spec)) if sized else preset
     names = preset_names()
     raise InputError(
-        f"{spec}: no such file or preset{suggest(name, [*names, 'grid'])}. "
-        f"Give a file, grid:WxH, ibm:NAME, google:NAME or one of {', '.join(names)}"
+        f"{spec}: no such file or preset{suggest(name, [*names, *_LATTICES])}. "
+        f"Give a file, grid:WxH, hex:WxH, ibm:NAME, google:NAME or one of {', '.join(names)}"
     )
 
 

@@ -35,6 +35,7 @@ class ScheduleOptions:
         core: The core's height and width in unit cells. None takes the smallest layout that serves.
         pins: For a logical qubit, the (column, row) of its patch's top left data qubit.
         serial: Run one merge at a time, as the paper does, and leave patches in program order.
+        min_distance: Refuse a patch or a merge that would keep less distance than this.
     """
 
     dx: int = 3
@@ -47,6 +48,7 @@ class ScheduleOptions:
     core: tuple[int, int] | None = None
     pins: dict[int, tuple[int, int]] = field(default_factory=dict)
     serial: bool = False
+    min_distance: int | None = None
 
     def __post_init__(self) -> None:
         for name, least, most in (
@@ -59,6 +61,12 @@ class ScheduleOptions:
                 raise InputError(
                     f"{name} must be from {least} to {most}, not {getattr(self, name)}"
                 )
+        least = min(self.dx, self.dz, self.dm)
+        if self.min_distance is not None and not 1 <= self.min_distance <= least:
+            raise InputError(
+                f"min_distance must be from 1 to {least}, the least of dx, dz and dm, "
+                f"not {self.min_distance}"
+            )
         if self.elongated not in (None, *get_args(Elongated)):
             raise InputError(f"elongated must be resonator, ghz or flag, not {self.elongated!r}")
         if self.y_state not in get_args(YState):

@@ -67,6 +67,7 @@ def build_schedule(
         sequence,
         builder.num_registers,
         result_order,
+        placement.kept,
     )
     for message in lost_distances(schedule):
         warnings.warn(message, SurgeryWarning, stacklevel=2)
@@ -109,7 +110,23 @@ def lay_out(
         options,
         lambda placement, demand: _expected_faults(fitted(demand), placement),
     )
+    _require_min_distance(placement, demand)
     return fitted(demand), placement
+
+
+def _require_min_distance(placement: Placement, demand: Demand) -> None:
+    """For what a sound place can lose. A placement through defects checks its own distances."""
+    options, cause = placement.options, None
+    least, has_merges = options.min_distance or 0, bool(demand.products or demand.reserved)
+    halved = (options.dm + 1) // 2
+    if demand.y_patch is not None and options.y_state == "inject" and least > 1:
+        cause = "an injected |Y> has distance 1"
+    elif (
+        has_merges and not (placement.chip.gate_set.has_reset or placement.kept) and halved < least
+    ):
+        cause = f"without reset, a merge's parity has distance {halved}"
+    if cause:
+        raise InputError(f"{cause}, below --min-distance {least}")
 
 
 def _demands(plan: ExecutionPlan, options: ScheduleOptions) -> Iterator[Demand]:
@@ -131,7 +148,7 @@ def _demands(plan: ExecutionPlan, options: ScheduleOptions) -> Iterator[Demand]:
         )
         demand = Demand(
             floorplan.num_patches, products, floorplan.y_patch, floorplan.has_ancilla, pins
-        )
+        )._replace(names=tuple(replace(plan, floorplan=floorplan).patch_names))
         if not is_reserved:
             yield demand
             continue

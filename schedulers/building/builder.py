@@ -6,11 +6,13 @@ from collections import deque
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
+from schedulers.building.alternating import alternating_rounds
 from schedulers.building.ledger import ZERO, Ledger, Value
 from schedulers.building.regions import stretches
 from schedulers.fragments.shape import Region
 from schedulers.layout.timeline import Timeline
 from schedulers.logical.machine import Product
+from schedulers.placement.adapted import AdaptedPlacement
 from schedulers.placement.placement import Placement
 from schedulers.placement.ports import growth_region
 from schedulers.schedule.history import History, StepLibrary
@@ -70,7 +72,12 @@ class ScheduleBuilder:
         live = () if is_final else (*self._values.values(), *self._given)
         updates = deque(self._ledger.take(timeline.end, live))
         cuts = {time for time, _ in updates}
-        for each in stretches(self.placement, *timeline.seal(is_final), start, timeline.end, cuts):
+        sealed = (*timeline.seal(is_final), start, timeline.end)
+        if isinstance(self.placement, AdaptedPlacement):
+            rounds = alternating_rounds(self.placement, *sealed)
+        else:
+            rounds = stretches(self.placement, *sealed, cuts)
+        for each in rounds:
             while updates and updates[0][0] <= each.start:
                 self._sequence.append(updates.popleft()[1])
             self._history.extend(self._sequence, each.kind, each.regions, each.stop - each.start)
@@ -138,7 +145,8 @@ class ScheduleBuilder:
         terms = tuple(sorted(product.items()))
         self.placement.bus(terms)
         self.merges += 1
-        booking = self._timeline.merge(terms, rounds or self.placement.options.dm, fresh)
+        rounds = self.placement.merge_rounds(terms, rounds or self.placement.options.dm)
+        booking = self._timeline.merge(terms, rounds, fresh)
         if fresh is not None:
             self._clear_frame(fresh, booking.start)
         outcome = self.placement.outcome_register(terms)

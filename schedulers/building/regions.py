@@ -11,9 +11,9 @@ from schedulers.fragments.shape import Region
 from schedulers.layout.timeline import Booking, Life
 from schedulers.placement.placement import Placement
 
-_KINDS = ("memory", "split", "prepare", "readout", "merge")
+KINDS = ("memory", "split", "prepare", "readout", "merge")
 """A round takes the last of these that any of its regions has."""
-_MEMORY, _SPLIT, _PREPARE, _READOUT, _MERGE = range(len(_KINDS))
+_MEMORY, _SPLIT, _PREPARE, _READOUT, _MERGE = range(len(KINDS))
 _GOING_ON, _GONE = -2, -1
 """Weaker than any kind: where two changes to a patch fall together, the higher holds."""
 
@@ -80,4 +80,4 @@ def stretches(
     for time, after in pairwise(times):
         for patch, (kind, now) in changes[time].items():
             kinds[patch], regions[patch] = max(kind, _MEMORY), now
-        yield Stretch(time, after, _KINDS[max(kinds)], tuple(filter(None, regions)))
+        yield Stretch(time, after, KINDS[max(kinds)], tuple(filter(None, regions)))

@@ -46,6 +46,12 @@ class CheckRole(IntFlag):
     PARITY = 1
     """New in a merge, so that its result enters the merge's parity."""
     ELONGATED = 2
+    GAUGE = 4
+    """Random by itself. With its like around a defect, it multiplies to a stabilizer.
+
+    Its second ancilla is the first of the next such check."""
+    FOLDED = 8
+    """Measured by folding it onto one of its own qubits, which stands as its ancilla."""
 
 
 class Interaction(NamedTuple):

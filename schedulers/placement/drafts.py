@@ -33,6 +33,8 @@ class Demand(NamedTuple):
     """By patch."""
     reserved: Arrangement | None = None
     """For a program that may call for any product: an arrangement to keep whole, lanes and all."""
+    names: tuple[str, ...] = ()
+    """What messages call the patches."""
 
 
 @dataclass(frozen=True)

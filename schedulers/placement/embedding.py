@@ -41,7 +41,7 @@ def embeddings(links: Collection[Link], hardware: Hardware) -> list[Isometry]:
 
     errors: dict[Isometry, float] = {}
     work = 0
-    for isometry in _isometries(sites, hardware):
+    for isometry in isometries(sites, hardware):
         work += 1
         if all(hardware.link(isometry(a), isometry(b)) for a, b in ordered):
             if hardware.is_uniform:
@@ -57,7 +57,7 @@ def embeddings(links: Collection[Link], hardware: Hardware) -> list[Isometry]:
     return sorted(errors, key=errors.__getitem__)[: None if len(set(errors.values())) > 1 else 1]
 
 
-def _isometries(sites: list[Site], hardware: Hardware) -> Iterator[Isometry]:
+def isometries(sites: list[Site], hardware: Hardware) -> Iterator[Isometry]:
     """All that keep `sites` inside the grid, the plainest first."""
     parities = (0, 1) if hardware.interchangeable_roles else (0,)
     for transpose, sign_y, sign_x, parity in product((False, True), (1, -1), (1, -1), parities):

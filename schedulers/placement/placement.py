@@ -20,6 +20,7 @@ from schedulers.layout.routing import Bus, Router, Terms
 from schedulers.options import Elongated, ScheduleOptions
 from schedulers.placement.embedding import Link
 from schedulers.schedule.chip import ChipView
+from schedulers.schedule.kept import Kept
 from schedulers.schedule.registers import OUTCOME, flip_register, outcome_register
 from schedulers.schedule.schedule import PatchInfo
 
@@ -47,7 +48,7 @@ def patch_region(
 ) -> Region:
     own = at_origin(rect)
     origin = 2 * (rect.x - own.x), 2 * rect.y
-    return Region(patch_shape(own, prepared, read_out), *origin, _frame_registers([patch]))
+    return Region(patch_shape(own, prepared, read_out), *origin, frame_registers([patch]))
 
 
 def sound_code(bus: Bus, patches: Sequence[Rect], walls: bool) -> tuple[MergedCode, Site]:
@@ -102,13 +103,22 @@ class Placement:
         except InputError:
             return None
 
+    def merge_rounds(self, terms: Terms, distance: int) -> int:
+        """How long a merge lasts when it is asked for with this dm."""
+        return distance
+
+    @property
+    def kept(self) -> tuple[Kept, ...]:
+        """The distances of the patches, and of the merges so far, if they run through defects."""
+        return ()
+
     def y_regions(self, patch: int) -> list[Region]:
         """The rounds that make |Y>."""
         rect, square = self.patches[patch], self._y_square
         if square and not square.contains(rect):  # A factory has a |Y> of its own.
             square = workspace(rect, self.arrangement.bounds)
         shapes = y_shapes(rect, square)
-        return [Region(shape, 0, 0, _frame_registers([patch])) for shape in shapes]
+        return [Region(shape, 0, 0, frame_registers([patch])) for shape in shapes]
 
     def outcome_register(self, terms: Terms) -> int:
         return OUTCOME if self.options.serial else outcome_register(len(self.patches), terms[0][0])
@@ -138,7 +148,7 @@ class Placement:
             for seam, checks in seams_of(code, origin)
         )
         shapes: MergeShapes = code.shapes(reaches, None if fresh is None else patches.index(fresh))
-        registers = (*_frame_registers(patches), self.outcome_register(terms))
+        registers = (*frame_registers(patches), self.outcome_register(terms))
         return tuple(Region(shape, *origin, registers) for shape in shapes)
 
     def _reach_of(self, check: Check, origin: Site) -> Reach:
@@ -193,5 +203,5 @@ def seams_of(code: MergedCode, origin: Site) -> list[tuple[Site, tuple[Check, ..
     return [((origin[0] + x, origin[1] + y), checks) for (x, y), checks in code.seams]
 
 
-def _frame_registers(patches: Iterable[int]) -> tuple[int, ...]:
+def frame_registers(patches: Iterable[int]) -> tuple[int, ...]:
     return tuple(flip_register(patch, pauli) for patch in patches for pauli in "XZ")

@@ -13,6 +13,7 @@ from schedulers.placement.drafts import Demand, Draft, around, drafts
 from schedulers.placement.embedding import embeddings
 from schedulers.placement.placement import Placement, mode_without_resonators
 from schedulers.placement.refusals import lacking_resonators, too_small
+from schedulers.placement.through_defects import place_through_defects
 from schedulers.schedule.chip import ChipView, Isometry
 
 ExpectedFaults = Callable[[Placement, Demand], float]
@@ -51,6 +52,8 @@ def place(
                 return placement, demand
     placement = _whole(direct, hardware, plain, expected_faults)
     placement = placement or _scattered(direct, hardware, plain)
+    if placement is None and not hardware.is_uniform and options.elongated != "resonator":
+        placement = place_through_defects(direct, hardware, replace(options, elongated=None))
     if placement is None:
         smallest = _on_default_chip(_first_draft(direct, plain)).chip.hardware.grid
         raise InputError(too_small(hardware, smallest.width, smallest.height))

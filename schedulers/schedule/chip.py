@@ -36,9 +36,13 @@ class Isometry(NamedTuple):
 
 
 class ChipView:
-    """`bounds` holds every data qubit that the layout may use."""
+    """`bounds` holds every data qubit that the layout may use.
 
-    def __init__(self, hardware: Hardware, isometry: Isometry, bounds: Rect) -> None:
+    A stabilizer flow of its rounds may stay open for `span` rounds.
+    """
+
+    def __init__(self, hardware: Hardware, isometry: Isometry, bounds: Rect, span: int = 1) -> None:
+        self.span = span
         self.hardware = hardware
         self.site = isometry
         self.bounds = bounds

@@ -17,12 +17,12 @@ _PREPARED, _MEASURED = map(Footprint._fields.index, ("prepared", "measured"))
 class StepLibrary:
     """Shared by the shots of a closed loop, so that devices and decoders see rounds again.
 
-    A stabilizer flow may stay open for `span` rounds.
+    A stabilizer flow may stay open for `span` rounds, by default the chip view's.
     """
 
-    def __init__(self, chip: ChipView, span: int = 1) -> None:
+    def __init__(self, chip: ChipView, span: int | None = None) -> None:
         self.chip = chip
-        self.span = span
+        self.span = span or chip.span
         self.round = lru_cache(_KEPT_ROUNDS)(ComposedRound)
         self.step = lru_cache(2 * _KEPT_ROUNDS)(ComposedStep)
         self.heralded = lru_cache(_KEPT_ROUNDS)(self._heralded)

@@ -10,6 +10,8 @@ from hardware_models import Hardware
 from hardware_models.display import Drawable
 from schedulers.options import ScheduleOptions
 from schedulers.programs.observables import program_observables
+from schedulers.schedule.composed import ComposedStep
+from schedulers.schedule.kept import Kept
 from schedulers.schedule.registers import RESULT, Update
 from schedulers.schedule.round import Round
 from schedulers.schedule.step import Run, Step
@@ -45,6 +47,8 @@ class Schedule(Drawable):
         num_registers: The one-bit registers that the sequence uses.
         result_order: For each result, the measurement of `program` that it is, or None for a bit
             that is never written. Without it, the results are those measurements in order.
+        kept: The distances of each patch and merge, if they run through defects or on a hex
+            lattice. Empty otherwise.
     """
 
     hardware: Hardware
@@ -54,6 +58,7 @@ class Schedule(Drawable):
     sequence: tuple[Run | Update, ...]
     num_registers: int
     result_order: tuple[int | None, ...] | None = None
+    kept: tuple[Kept, ...] = ()
 
     @cached_property
     def runs(self) -> tuple[Run, ...]:
@@ -82,6 +87,12 @@ class Schedule(Drawable):
         """The program's own observables, or else its deterministic parities."""
         found = program_observables(self.program, self.result_order)
         return tuple(Observable(*each) for each in found)
+
+    @property
+    def span(self) -> int:
+        """How many rounds back a detector may reach, on a chip with reset."""
+        composed = (step for step in self.steps if isinstance(step, ComposedStep))
+        return next((step.round.chip.span for step in composed), 1)
 
     @property
     def num_rounds(self) -> int:

@@ -20,6 +20,7 @@ from schedulers.schedule.files.common import FORMAT
 from schedulers.schedule.files.consistency import flat_inconsistencies, inconsistencies
 from schedulers.schedule.files.flat import FlatFile, flat_keys, flat_sequence
 from schedulers.schedule.files.fragments import FragmentsFile, fragment_keys, fragment_sequence
+from schedulers.schedule.kept import Kept
 from schedulers.schedule.schedule import PatchInfo, Schedule
 
 VERSION = 2
@@ -34,8 +35,12 @@ def save_schedule(schedule: Schedule, path: FilePath) -> None:
     keys, options = fragment_keys(schedule), asdict(schedule.options)
     if keys is None and schedule.result_order is not None:
         raise InputError("a schedule with a result order can be saved only as it was built")
+    if keys is None and schedule.kept:
+        raise InputError("a schedule that runs through defects can be saved only as it was built")
     if keys is None:
         del options["serial"]
+    if keys is None or options["min_distance"] is None:
+        del options["min_distance"]
     document = {
         "format": FORMAT,
         "version": 1 if keys is None else VERSION,
@@ -76,6 +81,7 @@ def parse_schedule(text: str, source: str) -> Schedule:
             flat_sequence(file) if isinstance(file, FlatFile) else fragment_sequence(file),
             file.num_registers,
             None if isinstance(file, FlatFile) else file.result_order,
+            () if isinstance(file, FlatFile) else tuple(Kept(**vars(each)) for each in file.kept),
         )
     except (ValueError, LookupError, OverflowError) as error:
         raise InputError(f"{source}: the schedule is damaged: {error.args[0]}") from None

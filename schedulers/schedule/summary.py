@@ -16,6 +16,8 @@ def timelike_distance(schedule: Schedule) -> int | None:
     """
     if not any(round_.kind == "merge" for round_ in schedule.rounds):
         return None
+    if schedule.kept:
+        return min((each.dm for each in schedule.kept if each.dm), default=None)
     return schedule.options.dm if schedule.hardware.has_reset else (schedule.options.dm + 1) // 2
 
 
@@ -42,4 +44,5 @@ def summarise(schedule: Schedule) -> dict[str, Any]:
             {"kind": kind, "count": count, "two_qubit_layers": depth, "duration_ns": duration}
             for (kind, depth, duration), count in kinds.items()
         ],
+        **({"kept": [each._asdict() for each in schedule.kept]} if schedule.kept else {}),
     }

@@ -28,7 +28,7 @@ class ScheduleFlags:
     hardware: Annotated[
         str | None,
         Option(
-            help="A file, a preset, grid:WxH, ibm:NAME or google:NAME. "
+            help="A file, a preset, grid:WxH, hex:WxH, ibm:NAME or google:NAME. "
             "Default: the smallest grid that fits."
         ),
     ] = None
@@ -61,6 +61,9 @@ class ScheduleFlags:
         Option(help="Put a patch's top left corner here. Repeatable.", metavar="QUBIT=COLUMN,ROW"),
     ] = None
     serial: SerialFlag = False
+    min_distance: Annotated[
+        int | None, Option(help="Refuse a patch or merge that would keep less distance than this.")
+    ] = None
 
     def options(self) -> ScheduleOptions:
         from schedulers import ScheduleOptions
@@ -80,6 +83,7 @@ class ScheduleFlags:
             core=None if self.core is None else parse_core(self.core),
             pins={qubit: (column, row) for qubit, column, row in pins},
             serial=self.serial,
+            min_distance=self.min_distance,
         )
 
     def chip(self) -> Hardware | None:

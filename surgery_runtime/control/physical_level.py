@@ -54,6 +54,7 @@ class PhysicalController:
             plan.patch_names,
             correlated,
             qubits=placement.chip.usable_qubits(),
+            span=placement.chip.span,
         )
         self._device = device
         self._supply = supply

@@ -121,6 +121,7 @@ def set_up(
             "hardware": chip.name,
             "distances": {"dx": options.dx, "dz": options.dz, "dm": options.dm},
             **(factory if plan.floorplan.num_factory else {}),
+            **({"kept": [each._asdict() for each in placement.kept]} if placement.kept else {}),
             "footprint": f"{bounds.width}x{bounds.height}",
             "noise": chip.noise.model_dump(mode="json", exclude_none=True),
         },

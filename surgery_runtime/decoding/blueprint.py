@@ -60,6 +60,11 @@ def blueprint_for(
             return _for_schedule(
                 source, source.sequence, source.num_registers, correlated, lookahead
             )
+        if source.kept:
+            raise InputError(
+                "frames on data qubits are not defined for patches that run through defects or on "
+                "a hex lattice, whose rounds end in no one code; each patch's frame is"
+            )
         from surgery_runtime.decoding.data_frames import with_data_frames
 
         return _for_schedule(source, *with_data_frames(source), correlated, lookahead)
@@ -100,7 +105,7 @@ def _for_schedule(
     correlated: bool,
     lookahead: int | None,
 ) -> Blueprint:
-    layers = StepLayers(schedule.hardware, correlated)
+    layers = StepLayers(schedule.hardware, correlated, schedule.span)
     sequencer = Sequencer(layers, defer_constants=True)
     for item in sequence:
         sequencer.add(item)

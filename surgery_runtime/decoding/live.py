@@ -35,6 +35,7 @@ class LiveDecoder(Guarded):
         correlated, lookahead, reference: As for `StreamDecoder`.
         qubits: The lookahead allows for the poorest readout among these hardware indices; by
             default, the whole chip's.
+        span: As `Schedule.span`: 2 for merges through defects.
     """
 
     def __init__(
@@ -47,9 +48,10 @@ class LiveDecoder(Guarded):
         lookahead: int | None = None,
         qubits: Iterable[int] | None = None,
         reference: bool = False,
+        span: int = 1,
     ) -> None:
         super().__init__()
-        self._layers = StepLayers(hardware, correlated)
+        self._layers = StepLayers(hardware, correlated, span)
         self._flow_registers = num_flow_registers(len(patch_names))
         self._bank = Bank(patch_names)
         if lookahead is None:

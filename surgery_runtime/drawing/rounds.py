@@ -12,6 +12,7 @@ from hardware_models.values import is_data_site
 from schedulers.schedule.round import NO_QUBIT, PAULIS, CheckRole, Round
 from schedulers.schedule.schedule import Schedule
 from surgery_runtime.drawing import chip
+from surgery_runtime.drawing.folded import GAUGE_LEGEND, folded_tiles
 from surgery_runtime.drawing.palette import BUS_PAULI, GREY, INK, PAPER, PARITY, PAULI
 from surgery_runtime.drawing.picture import Picture, Swatch, captioned, stripes
 from surgery_runtime.drawing.positions import first_merge, stretches
@@ -78,11 +79,12 @@ def round_shapes(schedule: Schedule, round_: Round) -> Iterator[Shape]:
     hardware = schedule.hardware
     checks = _checks(schedule, round_)
     active = [hardware.site(qubit) for qubit in round_.active_qubits.tolist()]
-    yield from _tiles(checks)
+    yield from _tiles([check for check in checks if CheckRole.FOLDED not in check.role])
+    yield from folded_tiles([check for check in checks if CheckRole.FOLDED in check.role])
     frames = _patch_frames(schedule, set(active))
     yield from (Polygon(box.corners, _PATCH if live else _UNUSED_PATCH) for _, box, live in frames)
     in_patch = {hardware.site(qubit) for patch in schedule.patches for qubit in patch.data}
-    on_bus = {site for check in checks for site, _ in check.terms} - in_patch
+    on_bus = {site for check in checks if check.on_bus for site, _ in check.terms} - in_patch
     parity = {check.ancillas[0] for check in checks if CheckRole.PARITY in check.role}
     marks = []
     for site in active:
@@ -125,6 +127,8 @@ def round_legend(schedule: Schedule, rounds: Iterable[Round]) -> dict[str, Swatc
         legend[name] = stripes([PAULI[pauli] for pauli in kind])
     if any(CheckRole.ELONGATED in check.role for check in checks):
         legend["elongated check"] = lambda at: [Polygon(square(at, 0.38), _ELONGATED)]
+    if any(CheckRole.GAUGE in check.role for check in checks):
+        legend |= GAUGE_LEGEND
     if any(CheckRole.PARITY in check.role for check in checks):
         legend["parity check"] = lambda at: [Polygon(_diamond(at), _PARITY)]
     legend["patch qubit"] = lambda at: [Circle(at, chip.DATA_RADIUS, chip.DATA)]
@@ -138,6 +142,9 @@ def round_legend(schedule: Schedule, rounds: Iterable[Round]) -> dict[str, Swatc
 def _checks(schedule: Schedule, round_: Round) -> list[_Check]:
     site = schedule.hardware.site
     in_patch = {qubit for patch in schedule.patches for qubit in patch.data} | {NO_QUBIT}
+    if schedule.kept:  # Their ancillas hold the code too.
+        boxes = [box.grown(1) for _, box, _ in _patch_frames(schedule, set())]
+        in_patch |= {q for q in schedule.qubits if any(box.holds(site(q)) for box in boxes)}
     table = round_.checks
     columns = (table.ancillas[:, :2], table.data, table.paulis, table.roles)
     return [

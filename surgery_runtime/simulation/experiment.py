@@ -54,6 +54,7 @@ class Simulation:
             "seed": self.seed,
             "observables": len(schedule.observables),
         }
+        report |= {"kept": summary["kept"]} if schedule.kept else {}
         for name, rate in (("raw", self.raw), ("corrected", self.corrected)):
             report |= rate.report(name) if rate else dict.fromkeys(FailureRate(0, 0).report(name))
         if self.corrected is None:

@@ -91,7 +91,8 @@ def test_patches_scatter_when_no_whole_layout_fits():
 
 def test_a_dead_chip_says_so():
     with pytest.raises(InputError, match="dead or missing"):
-        build_schedule(XX, Hardware(grid="7x3", dead_qubits=[(7, 3)]))
+        dead = [(x, y) for x in (5, 7, 9) for y in (1, 3, 5)]
+        build_schedule(XX, Hardware(grid="7x3", dead_qubits=dead))
 
 
 def test_missing_resonators_are_listed_and_then_serve():

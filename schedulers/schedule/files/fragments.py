@@ -71,6 +71,14 @@ class RunEntry(Model):
     repeat: Repeat
 
 
+class KeptEntry(Model):
+    name: Annotated[str, Field(max_length=100_000)]
+    dx: PositiveInt
+    dz: PositiveInt | None
+    dm: PositiveInt | None
+    rounds: PositiveInt | None
+
+
 class FragmentsFile(CommonFile):
     version: Literal[2]
     result_order: tuple[NonNegativeInt | None, ...] | None
@@ -81,6 +89,7 @@ class FragmentsFile(CommonFile):
     regions: list[RegionEntry]
     rounds: list[RoundEntry]
     sequence: list[RunEntry | UpdateEntry]
+    kept: tuple[KeptEntry, ...] = ()
 
 
 def fragment_keys(schedule: Schedule) -> dict[str, Any] | None:
@@ -134,6 +143,7 @@ def fragment_keys(schedule: Schedule) -> dict[str, Any] | None:
         ],
         "rounds": [{"kind": kind, "regions": [regions[r] for r in own]} for kind, own in rounds],
         "sequence": sequence,
+        **({"kept": [each._asdict() for each in schedule.kept]} if schedule.kept else {}),
     }
 
 
@@ -162,7 +172,7 @@ def fragment_sequence(file: FragmentsFile) -> tuple[Run | Update, ...]:
     """Raises ValueError or LookupError, with the cause, if the parts do not fit together."""
     frame = file.frame
     isometry = Isometry(frame.transpose, *frame.signs, *frame.shift)
-    chip = ChipView(file.hardware, isometry, Rect(*frame.bounds))
+    chip = ChipView(file.hardware, isometry, Rect(*frame.bounds), frame.span)
     fragments = [Fragment.from_rows(**vars(entry)) for entry in file.fragments]
     for number, fragment in enumerate(fragments):
         _require_none(f"fragment {number}", fragment_defects(fragment))

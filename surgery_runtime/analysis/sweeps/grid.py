@@ -32,6 +32,7 @@ def grid(
     routing_length: Sequence[int] = (),
     elongated: Sequence[str] = (),
     serial: bool = False,
+    min_distance: int | None = None,
 ) -> list[Point]:
     """The points of a sweep: every combination of the values.
 
@@ -39,7 +40,7 @@ def grid(
         p, eta: The paper's noise. Without either, the hardware's own.
         distance: Stands for those of dx, dz and dm that are not given.
         dx, dz, dm, routing_length, elongated: Values for these fields of `ScheduleOptions`.
-        serial: As in `ScheduleOptions`, for every point.
+        serial, min_distance: As in `ScheduleOptions`, for every point.
 
     >>> [(point.options.dz, point.options.dm) for point in grid(distance=[3, 5], dm=[1, 2])]
     [(3, 1), (3, 2), (5, 1), (5, 2)]
@@ -52,6 +53,7 @@ def grid(
         "routing_length": routing_length,
         "elongated": elongated,
         "serial": [serial],
+        "min_distance": [min_distance],
         "eta": eta,
         "p": p,
     }

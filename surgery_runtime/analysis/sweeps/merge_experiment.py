@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import stim
 
-from hardware_models import Hardware
+from hardware_models import Hardware, InputError
 from schedulers import Schedule, build_schedule
 from schedulers.programs.from_stim import PRODUCT_GATES
 from schedulers.programs.stim_text import unrolled, used_qubits
@@ -104,6 +104,11 @@ def _schedule(merge: Merge, hardware: Hardware | None, point: Point) -> Schedule
     # The split round, which every merge ends with, is the first that may close the experiment.
     rounds_after = merge.rounds_after + _closing_rounds(hardware) - 1
     schedule = build(rounds_after)
+    if schedule.kept:
+        raise InputError(
+            "failure classes cannot be counted through defects, nor on a hex lattice; prepare and "
+            "read out the patches in the program, and give --count results"
+        )
     reads_ancilla = any(round_.kind == "readout" for round_ in schedule.rounds)
     return build(rounds_after + 1) if reads_ancilla and not merge.rounds_after else schedule
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import secrets
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import sinter
@@ -57,19 +57,33 @@ def sweep(
         seed: A sweep that stops on shots then takes the same shots on any number of workers.
         on_progress: Is told the share of the work that is done.
     """
-    if scheduler is not None and workers is not None:
-        raise InputError("give either a number of local workers or a scheduler, not both")
-    limits = limits or Limits()
     find_decoder(decoder)
     circuit = parse_any_program(program) if isinstance(program, str) else program
     subject = merge_to_classify(circuit, count) or circuit
+    built = (build_task(subject, hardware, point, decoder) for point in points)
+    return run_tasks(built, len(points), path, limits, workers, scheduler, seed, on_progress)
+
+
+def run_tasks(
+    built: Iterable[Task],
+    expected: int,
+    path: FilePath,
+    limits: Limits | None,
+    workers: int | None,
+    scheduler: str | None,
+    seed: int | None,
+    on_progress: Callable[[float], None],
+) -> list[sinter.TaskStats]:
+    """Takes about `expected` tasks while the workers start, and samples them as `sweep` does."""
+    if scheduler is not None and workers is not None:
+        raise InputError("give either a number of local workers or a scheduler, not both")
+    limits = limits or Limits()
     tasks: dict[str, Task] = {}
     with local_workers(workers) if scheduler is None else cluster_workers(scheduler) as pool:
-        for built, point in enumerate(points, 1):
-            task = build_task(subject, hardware, point, decoder)
+        for number, task in enumerate(built, 1):
             _check_stop_on(limits, task)
             tasks[task.strong_id] = task
-            on_progress(_BUILDING_SHARE * built / len(points))
+            on_progress(_BUILDING_SHARE * number / expected)
         with open_results(path) as log:
             totals = counts_so_far(tasks.values(), log.earlier)
             seed = secrets.randbits(64) if seed is None else seed

@@ -70,6 +70,8 @@ def build_task(subject: Any, hardware: Hardware | None, point: Point, decoder: s
         if not schedule.observables:
             raise InputError("the program has no deterministic result, so no shot can be wrong")
         metadata["rounds"] = schedule.num_rounds
+        if schedule.kept:
+            metadata["kept"] = min(each.distance for each in schedule.kept)
         metadata |= {"serial": True} if point.options.serial else {}
         text, names = stim_text(schedule), observable_names(len(schedule.observables))
     circuit = stim.Circuit(text)

@@ -61,12 +61,22 @@ def command(
     ] = None,
     seed: Annotated[int | None, typer.Option(help="Makes the shots repeatable.")] = None,
     serial: SerialFlag = False,
+    defect_rate: Annotated[
+        list[str] | None, _axis(help="Kill this share of qubits and of couplers, on random chips.")
+    ] = None,
+    chips: Annotated[
+        int | None, typer.Option(help="Random chips for each defect rate. Default: 20.")
+    ] = None,
+    min_distance: Annotated[
+        int | None, typer.Option(help="As for `schedule`. A random chip that keeps less is lost.")
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Count a program's failures over a grid of noise, distances and routing."""
     from schedulers import read_program
     from surgery_runtime.analysis.sweeps import Limits, grid, sweep
     from surgery_runtime.analysis.sweeps.summary import above_threshold, summarise
+    from surgery_runtime.analysis.sweeps.yields import sweep_defects
     from surgery_runtime.cloud.resolve import resolve_hardware
 
     if as_json and output == "-":
@@ -78,23 +88,35 @@ def command(
         p=_values("p", p, float),
         eta=_values("eta", eta, float),
         serial=serial,
+        min_distance=min_distance,
         elongated=_values("elongated", elongated, str.lower),
         **{name: _values(name, texts, int) for name, texts in sizes.items()},
     )
+    rates = _values("defect_rate", defect_rate, float)
+    if chips is not None and not rates:
+        raise InputError("--chips needs --defect-rate")
+    if rates and (output == "-" or (count or "results").lower() != "results"):
+        raise InputError("--defect-rate counts wrong results, and needs -o FILE for the counts")
+    limits = Limits(max_shots, max_errors, stop_on and stop_on.lower().replace("-", "_"))
     with progress_share(f"Sweeping {len(points)} points") as show:
-        totals = sweep(
-            read_program(program),
-            points,
-            output,
-            Limits(max_shots, max_errors, stop_on and stop_on.lower().replace("-", "_")),
-            hardware=None if hardware is None else resolve_hardware(hardware),
-            count=cast(Any, count and count.lower()),
-            decoder=decoder.lower(),
-            workers=workers,
-            scheduler=scheduler,
-            seed=seed,
-            on_progress=show,
-        )
+        arguments = read_program(program), points, output, limits
+        common: dict[str, Any] = {
+            "hardware": None if hardware is None else resolve_hardware(hardware),
+            "decoder": decoder.lower(),
+            "workers": workers,
+            "scheduler": scheduler,
+            "seed": seed,
+            "on_progress": show,
+        }
+        if rates:
+            rows = sweep_defects(
+                *arguments, rates=rates, chips=20 if chips is None else chips, **common
+            )
+        else:
+            totals = sweep(*arguments, count=cast(Any, count and count.lower()), **common)
+    if rates:
+        print_report({"points": rows}, as_json)
+        return
     if output != "-":
         print_report(summarise(totals, brief=not as_json), as_json)
     for rate in above_threshold(totals):

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from hardware_models import Hardware
+from hardware_models import Hardware, InputError
+from schedulers.schedule.composed import ComposedStep
 from schedulers.schedule.parities import Parities
 from schedulers.schedule.step import Run, Step
 from surgery_runtime.decoding.graph.edges import Readout, build_layer
@@ -69,8 +70,8 @@ def readout_of(step: Step) -> Readout:
 class StepLayers:
     """Makes a step's layer from its context, for one chip and noise model."""
 
-    def __init__(self, hardware: Hardware, correlated: bool) -> None:
-        self.reach = 1 if hardware.has_reset else 2
+    def __init__(self, hardware: Hardware, correlated: bool, span: int = 1) -> None:
+        self.reach = span + (not hardware.has_reset)
         self._library = lru_cache(4)(partial(PieceLibrary, hardware, self.reach, correlated))
         self.layer = lru_cache(_KEPT_LAYERS)(partial(_layer, self._library))
         """Takes a context of `reach` steps either side of the layer's own, and the node grid."""
@@ -94,6 +95,8 @@ class LayerSequence:
     def add(self, run: Run) -> None:
         if self._context[-1] is None:
             self._grid = NodeGrid.of(run.step)
+            if isinstance(run.step, ComposedStep) and len(run.step.history) > self._reach:
+                raise InputError("these rounds need a decoder with the `span` of their schedule")
         settled_after = len(self._context)
         for _ in range(min(run.repeat, settled_after)):
             self._advance(run.step)

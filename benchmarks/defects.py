@@ -1,0 +1,117 @@
+"""Yield, distance and failures on random chips with 1% of qubits and 1% of couplers dead.
+
+    python benchmarks/defects.py distance XX 5 20     # memory, XX, ZZ, XZ or YY; d; chips
+    python benchmarks/defects.py failures 7 9 200000  # d; chips; shots
+
+Each chip has 30% more area than the program needs. Stim judges every schedule.
+"""
+
+import sys
+import time
+import warnings
+from statistics import mean, median
+
+import pymatching
+
+from hardware_models import BiasedNoise, InputError, SurgeryWarning, default_chip
+from hardware_models.fabrication import with_random_defects
+from schedulers import ScheduleOptions, build_schedule
+from schedulers.schedule.legality import violations
+from surgery_runtime import StreamDecoder, to_stim
+from surgery_runtime.simulation.experiment import wrong_observables
+
+RATE, AREA = 0.01, 1.3
+UNIFORM = BiasedNoise(p=0.002, eta=1)
+
+
+def memory(basis, rounds):
+    return f"R{basis} 0\nREPEAT {rounds} {{\nTICK\n}}\nM{basis} 0\n"
+
+
+def in_both_bases(kind):
+    if kind == "memory":
+        return memory("X", 6) + memory("Z", 6)
+    if kind == "YY":
+        return "R 0 1\nX 0\nMPP Y0*Y1\nMPP Y0*Y1\nM 0 1\nRX 0 1\nMPP Y0*Y1\nMX 0 1"
+    return "".join(
+        f"R{a} 0\nR{b} 1\nY 0\nMPP {kind[0]}0*{kind[1]}1\nM{a} 0\nM{b} 1\n"
+        for a, b in (kind, kind.translate(str.maketrans("XZ", "ZX")))
+    )
+
+
+def chips(program, options, count):
+    grid = build_schedule(program, None, options).hardware.grid
+    height = round(grid.height * AREA**0.5)
+    design = default_chip(round(AREA * grid.width * grid.height / height), height)
+    return (with_random_defects(design, RATE, seed) for seed in range(count))
+
+
+def error_model(circuit):
+    return circuit.detector_error_model(decompose_errors=True, approximate_disjoint_errors=True)
+
+
+def distance(kind, d, count):
+    program, options = in_both_bases(kind), ScheduleOptions(d, d, d)
+    found, seconds, agree, sound = [], [], 0, 0
+    for seed, chip in enumerate(chips(program, options, count)):
+        started = time.process_time()
+        try:
+            schedule = build_schedule(program, chip, options, UNIFORM)
+        except InputError as refusal:
+            print(f"  chip {seed}: {refusal}")
+            continue
+        seconds.append(time.process_time() - started)
+        circuit = to_stim(schedule)
+        found.append(len(error_model(circuit).shortest_graphlike_error()))
+        reported = min((each.distance for each in schedule.kept), default=d)
+        shots = circuit.without_noise().compile_sampler(seed=0).sample(64)
+        converter = circuit.compile_m2d_converter(skip_reference_sample=True)
+        events, values = converter.convert(measurements=shots, separate_observables=True)
+        is_sound = not (
+            events.any()
+            or (values != values[0]).any()
+            or wrong_observables(schedule, StreamDecoder(schedule).decode_batch(shots)).any()
+            or circuit.missing_detectors().num_detectors
+            or any(next(violations(each, chip), None) for each in schedule.rounds)
+        )
+        agree, sound = agree + (reported == found[-1]), sound + is_sound
+        depth = max(each.depth for each in schedule.rounds)
+        print(f"  chip {seed}: Stim {found[-1]}, reported {reported}, {is_sound=}, {depth=}")
+    print(
+        f"{kind} d={d} on {chip.name}: {len(found)} of {count} scheduled, {sound} sound, "
+        f"{agree} as reported, mean distance {mean(found):.2f}, median {median(seconds):.1f} s"
+    )
+
+
+def count_failures(schedule, shots):
+    """By the streaming decoder, and by PyMatching on the whole history."""
+    circuit = to_stim(schedule)
+    bits = circuit.compile_sampler(seed=1).sample(shots)
+    events, flips = circuit.compile_m2d_converter().convert(
+        measurements=bits, separate_observables=True
+    )
+    whole = pymatching.Matching(error_model(circuit)).decode_batch(events) != flips
+    ours = wrong_observables(schedule, StreamDecoder(schedule).decode_batch(bits))
+    return int(ours.sum()), int(whole.sum())
+
+
+def failures(d, count, shots):
+    options, rates, totals = ScheduleOptions(d, d, d), [], [0, 0]
+    for chip in (None, *chips(memory("Z", d), options, count)):
+        both = [build_schedule(memory(basis, 3 * d), chip, options, UNIFORM) for basis in "XZ"]
+        ours, whole = map(sum, zip(*(count_failures(each, shots) for each in both), strict=True))
+        rates.append(ours / both[0].duration_ns)
+        totals = [totals[0] + ours, totals[1] + whole] if both[0].kept else totals
+        print(f"  {ours} and {whole} failures in {both[0].duration_ns:g} ns")
+    print(
+        f"d={d}, {count} chips: the median fails {median(rates[1:]) / rates[0]:.2f} times as often "
+        f"as a sound one over the same time; streaming {totals[0]}, whole history {totals[1]}"
+    )
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", SurgeryWarning)
+    what, *arguments = sys.argv[1:] or ["distance", "memory", "5", "5"]
+    {"distance": distance, "failures": failures}[what](
+        *(int(each) if each.isdigit() else each for each in arguments)
+    )

@@ -1,0 +1,301 @@
+"""Shares a code's pieces between two rounds, and finds the gates that fold each onto one qubit.
+
+On a sound chip the squares form diagonal strips, which take turns. A strip's rungs are one layer of
+gates, and one rail of each square is another. A SAT solver keeps to that wherever it can.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cache, lru_cache
+from itertools import combinations, count, islice, product
+from typing import Any, NamedTuple
+
+from schedulers.codes.midcycle.fences import Fence, fences_of
+from schedulers.codes.midcycle.operators import Operator, Unfit, site_of
+from schedulers.codes.midcycle.pieces import CutCode
+
+Gate = tuple[int, int]
+"""Two terms. An operator that anticommutes with one of them is multiplied by the other."""
+Layer = dict[int, int]
+"""For each term that a layer of gates spreads, the term that it gains."""
+
+_ATTEMPTS = ((2, 1), (2, 0), (3, 1), (3, 2))
+"""The layers of a fold, and how many rings of squares around a defect may leave the pattern, or 0
+for all. The search ends at the first that leaves no harmful hook."""
+_ACROSS_SEAMS = ((4, 1), (4, 2))
+"""In three layers, even a sound seam has harmful hooks."""
+_LAST_RESORTS = ((3, 0), (4, 1), (4, 0))
+_CONFLICTS = 5_000
+"""The solver gives a question up after this many, so that the answer depends on no clock."""
+
+
+class Fold(NamedTuple):
+    """Layers of gates, after which each of some pieces is one term, its root."""
+
+    layers: tuple[Layer, ...]
+    roots: dict[Operator, int]
+
+    def of(self, operator: Operator) -> Operator:
+        """What the gates make of an operator."""
+        for layer in self.layers:
+            operator = operator.symmetric_difference([layer[t] for t in operator if t in layer])
+        return operator
+
+    def gates(self) -> list[list[Gate]]:
+        return [sorted((a ^ 1, b) for a, b in each.items() if a ^ 1 < b) for each in self.layers]
+
+
+def side_by_side(folds: Iterable[Fold]) -> Fold:
+    """One fold from several that share no qubit."""
+    layers: dict[int, Layer] = defaultdict(dict)
+    roots: dict[Operator, int] = {}
+    for fold in folds:
+        roots |= fold.roots
+        for depth, layer in enumerate(fold.layers):
+            layers[depth] |= layer
+    return Fold(tuple(layers.values()), roots)
+
+
+@lru_cache(64)
+def find_folds(code: CutCode, lean: int) -> tuple[Fold, Fold]:
+    """Two that measure every piece between them, in few layers. Strips run along (1, `lean`)."""
+    couplers = {piece: len(code.couplers(piece)) for piece in code.pieces}
+    usual = max((n for piece, n in couplers.items() if code.centres[piece]), default=0)
+    squares = {piece for piece in code.pieces if len(piece) == 4 and code.centres[piece]}
+    odd = [
+        piece
+        for piece, rivals in zip(code.pieces, code.rivals, strict=True)
+        if rivals or (len(piece) > 1 and (piece not in squares or couplers[piece] < usual))
+    ]
+    regular = [squares]
+    for _ in range(2):
+        near = {each >> 1 for piece in odd for each in piece}
+        regular.append({p for p in squares if near.isdisjoint(each >> 1 for each in p)})
+        odd += regular[-2] - regular[-1]
+    fences, found = fences_of(code), list[_Solution]()
+    # Two layers cannot, in practice, fold the checks around a dead qubit.
+    is_holed = any(code.rivals[k] and len(piece) > 2 for k, piece in enumerate(code.pieces))
+    attempts = (
+        _ACROSS_SEAMS if max(map(len, code.pieces), default=0) > 4 else _ATTEMPTS[2 * is_holed :]
+    )
+    for number, (depth, rings) in enumerate((*attempts, *_LAST_RESORTS)):
+        if found and (number >= len(attempts) or not found[-1].harmful):
+            break
+        problem = _Problem(code, depth, lean, regular[rings] if rings else set())
+        found += filter(None, [problem.solve(fences)])
+    if not found:
+        raise Unfit(f"its checks cannot be measured in two rounds of {2 * depth} gate layers")
+    return min(found, key=lambda each: each.harmful).folds
+
+
+class _Solution(NamedTuple):
+    folds: tuple[Fold, Fold]
+    harmful: int
+    """The errors whose hooks may cost distance."""
+
+
+class _Problem:
+    """The squares in `regular` must keep to the pattern, which makes the problem far smaller."""
+
+    def __init__(self, code: CutCode, depth: int, lean: int, regular: set[Operator]) -> None:
+        self._code, self._depth, self._lean, self._regular = code, depth, lean, regular
+        self._new = count(1).__next__
+        self._clauses: list[list[int]] = []
+        self._is_late = [self._new() for _ in code.pieces]
+        """Whether a piece is measured in the second round."""
+        self._gates: dict[tuple[int, int, int], dict[int, int]] = defaultdict(dict)
+        """By round, layer and the term that is spread; then by the term that it gains."""
+        self._add_gates()
+        self._every_gate = sorted({gate for own in self._gates.values() for gate in own.values()})
+        for piece, late, rivals in zip(code.pieces, self._is_late, code.rivals, strict=True):
+            self._add_piece(piece, late)
+            for other in (self._is_late[k] for k in sorted(rivals)):
+                self._clauses += [late, other], [-late, -other]
+        for factors in code.factors:
+            for a, b in combinations((self._is_late[k] for k in sorted(factors)), 2):
+                self._clauses += [a, -b], [-a, b]
+
+    def solve(self, fences: Mapping[int, set[Fence]]) -> _Solution | None:
+        """Where they conflict, the regular pattern gives way first, and then harmless hooks."""
+        from pysat.solvers import Minisat22
+
+        with Minisat22(bootstrap_with=self._clauses) as solver:
+            solver.set_phases([-gate for gate in self._every_gate])
+            if not _solves(solver, []):
+                return None
+            model, self._clauses = solver.get_model(), []
+            guards = list(self._guards(fences))
+            savings, wishes = list(self._savings()), list(self._wishes())
+            solver.append_formula(self._clauses)
+            possible = (each for each in savings if _solves(solver, [each, *guards]))
+            assumed = [*guards, *islice(possible, 1), *wishes]
+            while assumed and not (answer := _solves(solver, assumed)):
+                if answer is None:
+                    del assumed[len(assumed) * 3 // 4 :]
+                else:
+                    assumed.remove(max(solver.get_core()))
+            model = solver.get_model() if assumed else model
+            for gate in self._idle_gates(model):
+                unused = [-each for each in self._every_gate if model[each - 1] < 0]
+                if model[gate - 1] > 0 and _solves(solver, [*unused, -gate, *assumed]):
+                    model = solver.get_model()
+        harmful = sum(model[guard - 1] < 0 for guard in guards) if assumed else len(guards)
+        return _Solution((self._fold(model, 0), self._fold(model, 1)), harmful)
+
+    def _savings(self) -> Iterator[int]:
+        """Variables that shorten the rounds, the best first.
+
+        A first layer that both folds share cancels between them. One that only one has costs half.
+        """
+        if self._depth == 2:
+            return
+        firsts: list[dict[Gate, int]] = [{}, {}]
+        for (turn, layer, spread), gates in self._gates.items():
+            if not layer:
+                firsts[turn] |= {(spread, gained): gate for gained, gate in gates.items()}
+        shared = self._new()
+        for own, other in (firsts, firsts[::-1]):
+            for key, gate in own.items():
+                self._clauses.append([-shared, -gate, *([other[key]] if key in other else [])])
+        yield shared
+        for own in firsts:
+            absent = self._new()
+            self._clauses += ([-absent, -gate] for gate in own.values())
+            yield absent
+
+    def _guards(self, fences: Mapping[int, set[Fence]]) -> Iterator[int]:
+        """For each error near a defect, a variable that keeps its hooks to one fence."""
+        add, true = self._clauses.append, self._new()
+        add([true])
+
+        @cache
+        def crosses(turn: int, layers: int, error: int) -> dict[Fence, int]:
+            """Whether the error crosses each fence, if it strikes after that many layers."""
+            if not layers:
+                return dict.fromkeys(sorted(fences.get(error, ())), true)
+            own, gates = crosses(turn, layers - 1, error), self._gates[turn, layers - 1, error]
+            if not gates:
+                return own
+            gained = {gate: crosses(turn, layers - 1, other) for other, gate in gates.items()}
+            found = {fence: self._new() for fence in sorted(set(own).union(*gained.values()))}
+            for fence, now in found.items():
+                was = own.get(fence, -true)
+                theirs = {gate: each[fence] for gate, each in gained.items() if fence in each}
+                add([-was, now, *theirs])
+                add([was, -now, *theirs])
+                for gate, other in theirs.items():
+                    add([-gate, was, -other, now])
+                    add([-gate, -was, other, now])
+                    add([-gate, was, other, -now])
+                    add([-gate, -was, -other, -now])
+            return found
+
+        free = (piece for piece in self._code.pieces if piece not in self._regular)
+        errors = {each ^ other for p in free if len(p) > 1 for each in p for other in (0, 1)}
+        beside = {k for (_, _, k), gains in self._gates.items() if not errors.isdisjoint(gains)}
+        for turn, error in product((0, 1), sorted(errors | beside)):
+            guard = self._new()
+            for layers in range(2, self._depth + 1):
+                for (one, a), (other, b) in combinations(crosses(turn, layers, error).items(), 2):
+                    if one[0] == other[0]:
+                        add([-guard, -a, -b])
+            yield guard
+
+    def _turn(self, piece: Operator) -> int:
+        """That of a square's strip."""
+        x, y = self._code.centres[piece] or (0, 0)
+        return (x - self._lean * y) // 2 % 2
+
+    def _turns(self, piece: Operator) -> tuple[int, ...]:
+        return (self._turn(piece),) if piece in self._regular else (0, 1)
+
+    def _usual_layer(self, a: int, b: int) -> int:
+        """The rungs, then the rails. A spare layer comes before both."""
+        (x, y), (u, v) = site_of(a), site_of(b)
+        return (self._depth > 2) + ((u - x) * (v - y) == self._lean)
+
+    def _add_gates(self) -> None:
+        """Those that could shorten a piece. A qubit has one in a layer."""
+        gates = self._gates
+        for piece in self._code.pieces:
+            for turn, (a, b) in product(self._turns(piece), self._code.couplers(piece)):
+                layers = [self._usual_layer(a, b)] if piece in self._regular else range(self._depth)
+                for layer, (kept, lost) in product(layers, ((a, b), (b, a))):
+                    if lost not in gates[turn, layer, kept]:
+                        gate = gates[turn, layer, kept][lost] = self._new()
+                        gates[turn, layer, lost ^ 1][kept ^ 1] = gate
+        on_qubit = defaultdict[tuple[int, int, int], list[int]](list)
+        for (turn, layer, kept), own in gates.items():
+            on_qubit[turn, layer, kept >> 1] += own.values()
+        for rivals in on_qubit.values():
+            self._clauses += ([-a, -b] for a, b in combinations(rivals, 2))
+
+    def _add_piece(self, piece: Operator, late: int) -> None:
+        """In its round, it loses terms until one is left, and never gains any."""
+        terms, add, gates = sorted(piece), self._clauses.append, self._gates
+        held = [{each: self._new() for each in terms} for _ in range(self._depth + 1)]
+        self._clauses += ([each] for each in held[0].values())
+        self._clauses += ([-a, -b] for a, b in combinations(held[-1].values(), 2))
+        if piece in self._regular:
+            add([late if self._turn(piece) else -late])
+        for turn, layer, own in product(self._turns(piece), range(self._depth), terms):
+            now, then, resting = held[layer], held[layer + 1], -late if turn else late
+            add([now[own], -then[own]])
+            takers = [gate for k, gate in gates[turn, layer, own ^ 1].items() if k ^ 1 in piece]
+            add([resting, -now[own], then[own], *takers])
+            for other, gate in gates[turn, layer, own].items():
+                if other in now:
+                    add([resting, -gate, -now[own], now[other]])
+                    add([resting, -gate, -now[own], -then[other]])
+                    add([resting, -gate, now[own], -now[other], then[other]])
+                else:
+                    add([resting, -gate, -now[own]])
+
+    def _wishes(self) -> Iterator[int]:
+        """For each other square, a variable that holds it to the regular pattern."""
+        for piece, late in zip(self._code.pieces, self._is_late, strict=True):
+            if not self._code.centres[piece] or len(piece) < 3 or piece in self._regular:
+                continue
+            wish, turn = self._new(), self._turn(piece)
+            self._clauses.append([-wish, late if turn else -late])
+            for (a, b), layer in product(self._code.couplers(piece), range(self._depth)):
+                if layer != self._usual_layer(a, b):
+                    ways = self._gates[turn, layer, a][b], self._gates[turn, layer, b][a]
+                    self._clauses += ([-wish, -gate] for gate in ways)
+            yield wish
+
+    def _idle_gates(self, model: Sequence[int]) -> list[int]:
+        """Those that shorten no piece, latest first. Some steer a hook; the rest add noise."""
+        idle: list[tuple[int, int]] = []
+        for turn in (0, 1):
+            fold = self._fold(model, turn)
+            for depth, layer in enumerate(fold.layers):
+                so_far = Fold(fold.layers[:depth], {})
+                held = {each for piece in fold.roots for each in so_far.of(piece)}
+                idle += (
+                    (-depth, self._gates[turn, depth, spread][gained])
+                    for spread, gained in layer.items()
+                    if spread not in held and gained ^ 1 not in held
+                )
+        return [gate for _, gate in sorted(set(idle))]
+
+    def _fold(self, model: Sequence[int], turn: int) -> Fold:
+        layers: list[Layer] = [{} for _ in range(self._depth)]
+        for (own, depth, spread), gates in self._gates.items():
+            for gained, gate in gates.items():
+                if own == turn and model[gate - 1] > 0:
+                    layers[depth][spread] = gained
+        fold = Fold(tuple(layers), {})
+        for piece, late in zip(self._code.pieces, self._is_late, strict=True):
+            if (model[late - 1] > 0) == turn:
+                [fold.roots[piece]] = fold.of(piece)
+        return fold
+
+
+def _solves(solver: Any, assumptions: list[int]) -> bool | None:
+    """None if the solver gives up."""
+    solver.conf_budget(_CONFLICTS)
+    answer: bool | None = solver.solve_limited(assumptions)
+    return answer
