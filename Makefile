@@ -5,9 +5,10 @@ PIP_INSTALL := pip install --quiet --no-compile --disable-pip-version-check
 INSTALL := $(BIN)/python -m $(PIP_INSTALL)
 # Apart, because the vendors' packages are large and hold back versions of our dependencies.
 VENDORS := $(VENV)-vendors
-# Without cached bytecode, each process would spend many seconds on importing them.
-TEST_VENDORS := PYTHONDONTWRITEBYTECODE= SURGERY_VENDOR_TESTS=1 \
+TEST_VENDORS := SURGERY_VENDOR_TESTS=1 \
 	$(VENDORS)/bin/python -m pytest -n auto --dist worksteal tests/vendors
+# Without cached bytecode, each process that a test starts would spend seconds on its imports.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-slow test-vendors test-vendors-slow test-checked test-wheel test-lowest lint
 

@@ -92,6 +92,7 @@ def assert_resumes(path, kept, **where):
     assert after.errors >= before.errors > 0
 
 
+@pytest.mark.slow
 def test_a_sweep_killed_on_a_cluster_resumes(cluster, tmp_path):
     process, path = start_endless_sweep(tmp_path, "--scheduler", cluster.scheduler_address)
     kept = path.read_text()

@@ -34,9 +34,9 @@ def test_without_noise_no_detector_fires_and_the_results_are_right(run, tmp_path
     assert analyse(schedule, bits[:, ::-1].copy())[1]["postselected_shots"] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    ("name", "shots"),
-    [("fake_miami", 300), *(pytest.param(n, 5000, marks=pytest.mark.slow) for n in SQUARE_DEVICES)],
+    ("name", "shots"), [("fake_miami", 300), *((name, 5000) for name in SQUARE_DEVICES)]
 )
 def test_with_noise_aer_agrees_with_stim(run, name, shots):
     aer = run(name, "--shots", shots)

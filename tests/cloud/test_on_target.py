@@ -99,7 +99,10 @@ def test_a_zz_merge_without_domain_walls_fits_too(name):
     assert_silent(to_qiskit(schedule), schedule)
 
 
-@pytest.mark.parametrize(("name", "decoupling"), [("fake_fez", False), ("fake_sherbrooke", True)])
+@pytest.mark.parametrize(
+    ("name", "decoupling"),
+    [("fake_fez", False), pytest.param("fake_sherbrooke", True, marks=pytest.mark.slow)],
+)
 def test_a_routed_circuit_is_legal_and_means_the_same(name, decoupling):
     schedule = build_schedule(XX)
     routed = device_circuit(schedule, backend(name), route=True, decoupling=decoupling)

@@ -87,7 +87,7 @@ def test_buses_that_must_cross_take_turns_and_others_go_round():
         assert set(distances(schedule)) == {3}
 
 
-@pytest.mark.parametrize("d", [3, 5, pytest.param(7, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("d", [3, *(pytest.param(d, marks=pytest.mark.slow) for d in (5, 7))])
 @pytest.mark.parametrize("paulis", ["XXXX", "ZZZZ", "XZXZ"])
 def test_buses_side_by_side_keep_every_distance(paulis, d):
     """Two bent buses with a single line of data qubits between them."""

@@ -102,7 +102,9 @@ def test_results_through_defects_have_the_distribution_of_the_program(program, s
     assert_sound(build_schedule(program, chip), program)
 
 
-@pytest.mark.parametrize(("product", "size"), [("XX", "7x3"), ("ZZ", "3x7")])
+@pytest.mark.parametrize(
+    ("product", "size"), [("XX", "7x3"), pytest.param("ZZ", "3x7", marks=pytest.mark.slow)]
+)
 def test_a_hex_lattice_keeps_full_distance_in_four_layers(product, size, tmp_path):
     save_hardware(load_hardware(f"hex:{size}").model_copy(update={"name": "lab"}), tmp_path / "c")
     chip = load_hardware(tmp_path / "c")

@@ -39,7 +39,7 @@ def expected_distances(name, dx, dz):
 
 
 @pytest.mark.parametrize(
-    "size", [(3, 3), (5, 5), (3, 7), slow(4, 4), slow(7, 7), slow(5, 9)], ids=str
+    "size", [(3, 3), (3, 7), slow(4, 4), slow(5, 5), slow(7, 7), slow(5, 9)], ids=str
 )
 @pytest.mark.parametrize("name", SHAPES)
 def test_every_shape(name, size):

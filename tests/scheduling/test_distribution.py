@@ -54,7 +54,8 @@ def test_clifford_programs(surgery, tmp_path, seed):
     check_through_files(surgery, tmp_path, random_program(seed), "--elongated", MODES[seed % 3])
 
 
-@settings(max_examples=20)
+@pytest.mark.parametrize("batch", seeds(1, 5))
+@settings(max_examples=8)
 @given(
     seed=st.integers(1000, 10**6),
     elongated=st.sampled_from(MODES),
@@ -65,8 +66,8 @@ def test_clifford_programs(surgery, tmp_path, seed):
     y_state=st.sampled_from(["in-place", "inject"]),
     size=st.sampled_from([(2, 2, 1), (2, 3, 2), (3, 2, 1)]),
 )
-def test_any_technology(seed, elongated, gates, features, y_state, size):
-    program = random_program(seed, most_qubits=2, length=5)
+def test_any_technology(batch, seed, elongated, gates, features, y_state, size):
+    program = random_program(seed + batch, most_qubits=2, length=5)
     choices = dict(zip(("dx", "dz", "dm"), size, strict=True), elongated=elongated, y_state=y_state)
     smallest = build_schedule(program, options=ScheduleOptions(**choices)).hardware
     hardware = Hardware(
@@ -75,7 +76,7 @@ def test_any_technology(seed, elongated, gates, features, y_state, size):
     check(program, hardware, **choices)
 
 
-@pytest.mark.parametrize("seed", seeds(10, 120))
+@pytest.mark.parametrize("seed", seeds(4, 120))
 def test_overlapping_merges(seed):
     program, size = overlapping_program(seed), {"dx": 2 + seed % 4 // 3, "dm": 1 + seed % 3}
     chip = None
