@@ -26,9 +26,10 @@ def compiled_if_possible(
     chosen: list[Callable[..., Result]] = []
 
     def call(*arguments: Arguments.args, **_: Arguments.kwargs) -> Result:
-        with _COMPILING:
-            if not chosen:
-                chosen.append(_compiled(function, helpers, arguments))
+        if not chosen:
+            with _COMPILING:
+                if not chosen:
+                    chosen.append(_compiled(function, helpers, arguments))
         return chosen[0](*arguments)
 
     return call

@@ -2,21 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache, partial, reduce
-from operator import xor
+from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from schedulers.schedule.registers import RESULT, Update, frame_register
-from surgery_runtime.decoding.corrections import Correction
-from surgery_runtime.decoding.graph.layer import Checkpoint
+from schedulers.schedule.registers import RESULT, Update, first_free_register, frame_register
+from surgery_runtime.compiling import compiled_if_possible
+from surgery_runtime.decoding.compiled import updates
+from surgery_runtime.decoding.compiled.updates import (
+    FIRST_WORD,
+    FLIPS,
+    NUM_RECORDS,
+    POSITION,
+    RAW,
+    SETTLED,
+    STOP,
+)
+from surgery_runtime.decoding.corrections import Correction, Corrections
+from surgery_runtime.decoding.graph.layer import NO_CHECKPOINTS, Checkpoints
 
-NO_ROUNDS = (Checkpoint(0, 0),)
-"""What precedes the first segment."""
-_CACHED_FRAMES = 256
+_CACHED_FRAMES, _LEAST_ROOM = 256, 4096
+_run_updates = compiled_if_possible(updates.run_updates)
 
 DataFrame = Callable[[int], dict[int, str]]
 """Turns the corrected registers into Paulis on data qubits."""
@@ -24,15 +34,12 @@ DataFrame = Callable[[int], dict[int, str]]
 
 @dataclass(frozen=True, slots=True)
 class Assignment:
-    """An `Update`, ready to run on registers held as the bits of an integer."""
+    """An `Update`, with what only a decoder knows of a result."""
 
     target: int
     sources: tuple[int, ...]
-    bit: int
-    """The target's bit, or 0 for a result."""
-    mask: int
-    """The registers whose XOR toggles the target, or is the result."""
     result: int = -1
+    """Its index; by default, results are numbered as they come."""
     data_frame: DataFrame | None = None
 
 
@@ -42,66 +49,148 @@ Segment = Sequence[Assignment]
 
 @lru_cache(maxsize=4096)
 def assignment_of(update: Update) -> Assignment:
-    bit = 0 if update.target == RESULT else 1 << update.target
-    mask = reduce(xor, (1 << source for source in update.sources), bit)
-    return Assignment(update.target, update.sources, bit, mask)
+    return Assignment(update.target, update.sources)
+
+
+class Code(NamedTuple):
+    """Segments as the compiled loop runs them. Each but the first waits for a checkpoint."""
+
+    instructions: NDArray[np.int32]
+    num_results: int
+    num_registers: int
+    data_frames: Mapping[int, DataFrame]
+    """By result."""
+
+    @classmethod
+    def of(cls, segments: Sequence[Segment]) -> Code:
+        words, results, highest = list[int](), list[Assignment](), 0
+        for segment in segments:
+            words.append(updates.WAIT)
+            for each in segment:
+                target = each.target
+                if target == RESULT:
+                    results.append(each)
+                    named = each.result >= 0
+                    target = updates.RESULT_0 - each.result if named else updates.NEXT_RESULT
+                words += (target, len(each.sources), *each.sources)
+                highest = max(highest, target, *each.sources)
+        frames = {each.result: each.data_frame for each in results if each.data_frame}
+        return cls(np.array(words[1:], np.int32), len(results), highest + 1, frames)
 
 
 class Bank:
-    """Every register twice over: its raw value, and whether the decoder believes that flipped."""
+    """Every register twice over: its raw value, and whether the decoder believes that flipped.
 
-    __slots__ = ("_frame_bits", "_frames", "_patches", "_segments", "flips", "position", "raw")
+    It starts each shot with `code`, and can be given more. Checkpoints feed `num_registers`.
+    """
 
-    def __init__(self, patch_names: Sequence[str]) -> None:
+    def __init__(self, patch_names: Sequence[str], num_registers: int, code: Code) -> None:
         self._patches = [(name, frame_register(i, "X")) for i, name in enumerate(patch_names)]
-        self._frame_bits = sum(3 << first for _, first in self._patches)
-        self._frames = lru_cache(_CACHED_FRAMES)(partial(_frame, self._patches))
-        self.start((), 0)
+        framed = first_free_register(len(patch_names)) if patch_names else 0
+        words = _words(max(num_registers, code.num_registers, framed, 1))
+        kept_words = words if code.data_frames else _words(framed)
+        self._first, self._room = code, np.empty(0, np.int32)
+        self._registers = np.zeros((3, words), np.int64)
+        self._counts = np.zeros(4, np.int64)
+        self._count_at = self._counts.data
+        """Quicker than the array for single entries."""
+        self._records = np.zeros((code.num_results, FIRST_WORD + kept_words), np.int64)
+        frames = lru_cache(_CACHED_FRAMES)(partial(_frame, self._patches))
+        self._make = partial(_corrections, frames, (1 << framed) - 4, code.data_frames)
+        self.start(0)
+        self.run(NO_CHECKPOINTS)  # So that nothing is compiled once bits are arriving.
 
-    def start(self, segments: Sequence[Segment], initial: int) -> None:
-        """Begins a shot with the registers at `initial`. `segments` may still grow."""
-        self._segments = segments
-        self.raw = initial
-        self.flips = 0
-        self.position = 0
-        """The segment that the next checkpoint runs."""
+    def start(self, initial: int, turned: NDArray[np.bool_] | None = None) -> None:
+        """Begins a shot with the first registers at `initial`. Results in `turned` are inverted."""
+        self._code, self._turned = self._first.instructions, turned
+        self._registers.fill(0)
+        self._registers[RAW, 0] = self._registers[SETTLED, 0] = initial
+        self._counts.fill(0)
+        self._count_at[STOP] = len(self._code)
+        self._given, self._planned = 0, self._first.num_results
+
+    def extend(self, code: Code) -> None:
+        """Adds code, and forgets that which has run, with its results."""
+        counts, new = self._count_at, code.instructions
+        start, stop = counts[STOP], counts[STOP] + len(new)
+        if stop > len(self._code):
+            left = self._code[counts[POSITION] : start]
+            counts[POSITION], start, stop = 0, len(left), len(left) + len(new)
+            if 2 * stop > len(self._room):
+                self._room = np.empty(4 * stop + _LEAST_ROOM, np.int32)
+            self._code, self._room[:start] = self._room, left
+        self._code[start:stop], counts[STOP] = new, stop
+        self._planned += code.num_results - self._given
+        counts[NUM_RECORDS] = self._given = 0
+        if self._planned > len(self._records):
+            self._records = np.zeros((2 * self._planned, self._records.shape[1]), np.int64)
+        if code.num_registers > 64 * self._registers.shape[1]:
+            more = _words(code.num_registers) - self._registers.shape[1]
+            self._registers = np.pad(self._registers, ((0, 0), (0, more)))
+
+    def run(self, checkpoints: Checkpoints) -> list[Correction]:
+        """Takes in each checkpoint and runs the updates that follow it; gives the results."""
+        start, records = self._given, self._records
+        stop = _run_updates(self._code, self._counts, self._registers, checkpoints.rows, records)
+        if start == stop:
+            return []
+        self._given = stop
+        if self._turned is not None:
+            turned = self._turned[records[start:stop, updates.INDEX], None]
+            records[start:stop, updates.RAW_VALUE : FIRST_WORD] ^= turned
+        corrections = Corrections()
+        corrections.records, corrections.make = records[start:stop].copy(), self._make
+        return corrections
+
+    @property
+    def is_done(self) -> bool:
+        """Whether no update is left, and at most one checkpoint."""
+        return bool(self._count_at[POSITION] + 1 >= self._count_at[STOP])
+
+    @property
+    def results(self) -> NDArray[np.bool_]:
+        """The corrected results of the first code, by index, once it has run."""
+        results = np.empty(len(self._records), np.bool_)
+        results[self._records[:, updates.INDEX]] = self._records[:, updates.CORRECTED_VALUE]
+        return results
 
     @property
     def frame(self) -> dict[str, str]:
-        return _frame(self._patches, self.raw ^ self.flips)
+        corrected = self._registers[RAW] ^ self._registers[FLIPS]
+        return _frame(self._patches, int.from_bytes(corrected.tobytes(), "little"))
 
-    def run(self, checkpoints: Sequence[Checkpoint]) -> list[Correction]:
-        """Takes in each checkpoint and runs the next segment; gives the results."""
-        raw, flips, segments, corrections = self.raw, self.flips, self._segments, []
-        for number, checkpoint in enumerate(checkpoints, self.position):
-            raw ^= checkpoint[0]
-            flips ^= checkpoint[1]
-            for assignment in segments[number]:
-                mask = assignment.mask
-                if bit := assignment.bit:
-                    if (raw & mask).bit_count() & 1:
-                        raw ^= bit
-                    if (flips & mask).bit_count() & 1:
-                        flips ^= bit
-                    continue
-                registers, data_frame = raw ^ flips, assignment.data_frame
-                corrections.append(
-                    Correction(
-                        assignment.result,
-                        (raw & mask).bit_count() & 1 == 1,
-                        (registers & mask).bit_count() & 1 == 1,
-                        self._frames(registers & self._frame_bits).copy() if self._patches else {},
-                        data_frame(registers) if data_frame else None,
-                    )
-                )
-        self.raw, self.flips = raw, flips
-        self.position += len(checkpoints)
-        return corrections
+    def value(self, register: int) -> bool | None:
+        """What the latest update made of a register, corrected; None if one is still to run."""
+        code = iter(self._code[self._counts[POSITION] : self._counts[STOP]].tolist())
+        for target in code:
+            if target == register:
+                return None
+            for _ in range(0 if target == updates.WAIT else next(code)):
+                next(code)
+        return bool(int.from_bytes(self._registers[SETTLED].tobytes(), "little") >> register & 1)
+
+
+def _words(registers: int) -> int:
+    return -(-registers // 64)
 
 
 def _frame(patches: list[tuple[str, int]], registers: int) -> dict[str, str]:
     # A patch's Z register follows its X register.
     return {name: "IXZY"[registers >> first & 3] for name, first in patches}
+
+
+def _corrections(
+    frames: Callable[[int], dict[str, str]],
+    frame_bits: int,
+    data_frames: Mapping[int, DataFrame],
+    records: NDArray[np.int64],
+) -> Iterator[Correction]:
+    size, words = 8 * (records.shape[1] - FIRST_WORD), records[:, FIRST_WORD:].tobytes()
+    for row, (index, raw, corrected) in enumerate(records[:, :FIRST_WORD].tolist()):
+        registers = int.from_bytes(words[row * size : (row + 1) * size], "little")
+        frame = frames(registers & frame_bits).copy()
+        data_frame = data_frames[index](registers) if index in data_frames else None
+        yield Correction(index, raw == 1, corrected == 1, frame, data_frame)
 
 
 def run_batch(

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import count
 from typing import TypeAlias
 
 import stim
@@ -14,7 +15,7 @@ from hardware_models.errors import InputError
 from schedulers.schedule.registers import ONE, RESULT, Update
 from schedulers.schedule.schedule import Schedule
 from schedulers.schedule.step import Run
-from surgery_runtime.decoding.bank import Assignment, Segment, assignment_of
+from surgery_runtime.decoding.bank import Assignment, Code, Segment, assignment_of
 from surgery_runtime.decoding.graph.from_circuit import LayeredGraph, layers_from_circuit
 from surgery_runtime.decoding.graph.from_model import layers_from_model
 from surgery_runtime.decoding.graph.from_steps import StepLayers
@@ -35,6 +36,10 @@ class Blueprint:
     initial: int = 0
     """The registers as a shot starts."""
     patch_names: tuple[str, ...] = ()
+
+    @cached_property
+    def code(self) -> Code:
+        return Code.of(self.segments)
 
     @cached_property
     def num_measurements(self) -> int:
@@ -106,20 +111,28 @@ def _for_schedule(
     lookahead: int | None,
 ) -> Blueprint:
     layers = StepLayers(schedule.hardware, correlated, schedule.span)
-    sequencer = Sequencer(layers, defer_constants=True)
+    sequencer = Sequencer(layers, only_results=True)
+    results = count()
     for item in sequence:
+        if not isinstance(item, Run) and item.target == RESULT:
+            item = replace(
+                assignment_of(item) if isinstance(item, Update) else item, result=next(results)
+            )
         sequencer.add(item)
     sequencer.close()
+    runs, segments = sequencer.take()
     steps = {item.step for item in sequence if isinstance(item, Run)}
     flow_registers = 1 + max((step.highest_register for step in steps), default=0)
-    lookahead = lookahead or lookahead_for_schedule(
-        schedule.hardware, schedule.options, layers.reach, lambda: schedule.qubits
-    )
+    least = lookahead
+    if lookahead is None:
+        least, lookahead = lookahead_for_schedule(
+            schedule.hardware, schedule.options, layers.reach, lambda: schedule.qubits
+        )
     return Blueprint(
-        LayeredGraph(tuple(sequencer.take_layers()), flow_registers, lookahead),
-        tuple(sequencer.segments),
+        LayeredGraph(runs, flow_registers, lookahead, least_lookahead=least),
+        tuple(segments),
         max(num_registers, flow_registers),
-        sequencer.num_results,
+        next(results),
         initial=1 << ONE,
         patch_names=tuple(patch.name for patch in schedule.patches),
     )

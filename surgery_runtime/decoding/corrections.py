@@ -2,7 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import wraps
+from types import MethodDescriptorType, WrapperDescriptorType
+from typing import Any, SupportsIndex
+
+import numpy as np
+from numpy.typing import NDArray
 
 
 @dataclass(slots=True)
@@ -24,3 +31,51 @@ class Correction:
     corrected: bool
     frame: dict[str, str]
     data_frame: dict[int, str] | None = None
+
+
+class Corrections(list[Correction]):
+    """A list that makes its items when it is first used. Its length and `records` cost nothing.
+
+    `records` has a row for each: its index, its raw value, its corrected value, and then words of
+    corrected registers, from which `make` gets the frames.
+    """
+
+    __slots__ = ("make", "records")
+    records: NDArray[np.int64]
+    make: Callable[[NDArray[np.int64]], Iterable[Correction]] | None
+
+    def __len__(self) -> int:
+        return len(self.records) if self.make else super().__len__()
+
+    def __radd__(self, other: object) -> Any:
+        """A plain list's + and += read this one's memory, but ask here first."""
+        _fill(self)
+        return NotImplemented
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> tuple[Any, ...]:
+        return list, (list(self),)
+
+
+def _fill(value: object) -> None:
+    if isinstance(value, Corrections) and (make := value.make):
+        value.make = None
+        list.extend(value, make(value.records))
+
+
+def _filling(method: Callable[..., Any]) -> Callable[..., Any]:
+    @wraps(method)
+    def filled(*arguments: Any, **options: Any) -> Any:
+        for argument in arguments:
+            _fill(argument)
+        return method(*arguments, **options)
+
+    return filled
+
+
+for _name, _method in vars(list).items():
+    if isinstance(_method, MethodDescriptorType | WrapperDescriptorType) and _name not in (
+        "__init__",
+        "__getattribute__",
+        "__len__",
+    ):
+        setattr(Corrections, _name, _filling(_method))

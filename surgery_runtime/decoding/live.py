@@ -2,31 +2,44 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
+from functools import lru_cache, partial
+from typing import NamedTuple
+from weakref import WeakValueDictionary
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from hardware_models import Hardware
 from hardware_models.errors import InputError
 from schedulers.options import ScheduleOptions
-from schedulers.schedule.registers import ONE, RESULT, Update, num_flow_registers
+from schedulers.schedule.registers import ONE, Update, num_flow_registers
 from schedulers.schedule.step import Run
-from surgery_runtime.decoding.bank import NO_ROUNDS, Bank
+from surgery_runtime.decoding.bank import Bank, Code
 from surgery_runtime.decoding.checking.guard import Guarded, exclusive, restarting
 from surgery_runtime.decoding.corrections import Correction
 from surgery_runtime.decoding.engines import engine_class
 from surgery_runtime.decoding.graph.from_steps import StepLayers
-from surgery_runtime.decoding.graph.layer import Checkpoint
+from surgery_runtime.decoding.graph.layer import NO_CHECKPOINTS, Checkpoints, LayerRun
 from surgery_runtime.decoding.graph.lookahead import checked_lookahead, lookahead_for_schedule
 from surgery_runtime.decoding.sequencer import Sequencer
+
+_KEPT_EXTENSIONS = 2048
+
+
+class _Extension(NamedTuple):
+    """What some runs and updates add, at one kind of place in a schedule."""
+
+    layers: tuple[LayerRun, ...]
+    code: Code
+    num_measurements: int
+    after: Sequencer
 
 
 class LiveDecoder(Guarded):
     """Follows a schedule that is still being written, in bounded memory.
 
     Append runs and updates, push their bits, and append idle rounds until `value` has an answer.
-    Layers are cached by the identity of their steps, within a shot and between shots.
+    What an `append` adds is cached by the identity of its steps, within a shot and between shots.
 
     Args:
         hardware: The chip, whose noise gives the weights.
@@ -36,6 +49,8 @@ class LiveDecoder(Guarded):
         qubits: The lookahead allows for the poorest readout among these hardware indices; by
             default, the whole chip's.
         span: As `Schedule.span`: 2 for merges through defects.
+        only_results: Hurries only for results. Windows are then matched less often, and `value`
+            and `frame` may lag until the next result.
     """
 
     def __init__(
@@ -49,19 +64,30 @@ class LiveDecoder(Guarded):
         qubits: Iterable[int] | None = None,
         reference: bool = False,
         span: int = 1,
+        only_results: bool = False,
     ) -> None:
         super().__init__()
-        self._layers = StepLayers(hardware, correlated, span)
-        self._flow_registers = num_flow_registers(len(patch_names))
-        self._bank = Bank(patch_names)
-        if lookahead is None:
+        layers, flow_registers = (
+            StepLayers(hardware, correlated, span),
+            num_flow_registers(len(patch_names)),
+        )
+        self._opening = Sequencer(layers, only_results=only_results)
+        self._extension = lru_cache(_KEPT_EXTENSIONS)(
+            partial(_extension, flow_registers, WeakValueDictionary())
+        )
+        self._bank = Bank(patch_names, flow_registers, Code.of([]))
+        least = lookahead
+        if lookahead is None or least is None:
             in_use = None if qubits is None else lambda: qubits
-            lookahead = lookahead_for_schedule(hardware, options, self._layers.reach, in_use)
+            least, lookahead = lookahead_for_schedule(hardware, options, layers.reach, in_use)
         self.lookahead = checked_lookahead(lookahead)
         """About how many rounds must follow a measurement before its correction is final."""
+        self.least_wait = least + 2 * layers.reach
+        """The rounds that must follow a result's last round, if they hold no merge."""
         self._engine = engine_class(reference)(
-            self._flow_registers,
+            flow_registers,
             lookahead=self.lookahead,
+            least_lookahead=least,
             correlated=correlated,
             keep_plan=False,
         )
@@ -71,41 +97,33 @@ class LiveDecoder(Guarded):
     def reset(self) -> None:
         """Starts the next shot from an empty schedule."""
         self._engine.reset()
-        self._sequencer = Sequencer(self._layers, defer_constants=False)
-        self._waiting = self._sequencer.segments
-        """The segments that have not run. Those that have are dropped, to keep memory bounded."""
-        self._bank.start(self._waiting, 1 << ONE)
-        self._opening = True
-        """Whether the first segment, which waits for no round, can still grow."""
-        self._settled = {ONE: True}
-        self._missing_bits = 0
+        self._sequencer = self._opening
+        self._bank.start(1 << ONE)
+        self._planned_bits = self._pushed_bits = 0
 
     @exclusive
     def append(self, items: Iterable[Run | Update]) -> list[Correction]:
         """Extends the schedule. A round is decoded only once the next is known, so this too can
         make corrections final."""
-        for item in items:
-            if isinstance(item, Run):
-                if item.step.highest_register >= self._flow_registers:
-                    raise InputError("a round carries more patches than the decoder was told of")
-                self._missing_bits += item.repeat * item.step.round.num_measurements
-            self._sequencer.add(item)
-        return self._extend(last=False)
+        return self._extend(self._extension(self._sequencer, tuple(items)), last=False)
 
     @exclusive
     def push(self, bits: ArrayLike) -> list[Correction]:
         """Takes the next raw measurements; gives the corrections that became final."""
         done = self._engine.push(bits)
-        self._missing_bits -= np.size(bits)
-        return self._settle(done) if done else []
+        self._pushed_bits += len(bits)  # type: ignore[arg-type]
+        return [] if done is NO_CHECKPOINTS else self._bank.run(done)
+
+    def prepare(self, *stretches: Iterable[Run | Update]) -> None:
+        """Builds ahead all that `append` would need for each of `stretches` in turn."""
+        sequencer = self._sequencer
+        for items in stretches:
+            layers, _, _, sequencer = self._extension(sequencer, tuple(items))
+            self._engine.prepare(layers)
 
     def value(self, register: int) -> bool | None:
         """The corrected value that the register's latest update gave it; None until it is final."""
-        for segment in self._waiting:
-            for assignment in segment:
-                if assignment.target == register:
-                    return None
-        return self._settled.get(register, False)
+        return self._bank.value(register)
 
     @property
     def frame(self) -> dict[str, str]:
@@ -115,27 +133,39 @@ class LiveDecoder(Guarded):
     @exclusive
     def finish(self) -> list[Correction]:
         """Ends the shot, whose bits must all be in, and gives the remaining corrections."""
-        if self._missing_bits > 0:
-            raise InputError(f"the shot cannot end: {self._missing_bits} of its bits are missing")
-        self._sequencer.close()
-        return self._extend(last=True) + self._settle(self._engine.finish())
+        if (missing := self._planned_bits - self._pushed_bits) > 0:
+            raise InputError(f"the shot cannot end: {missing} of its bits are missing")
+        return self._extend(self._extension(self._sequencer, None), last=True)
 
-    def _extend(self, last: bool) -> list[Correction]:
-        corrections = []
-        if self._opening:
-            corrections = self._settle(NO_ROUNDS)
-            self._opening = not (self._waiting or self._sequencer.ends_in_run)
-            if self._opening:
-                self._waiting.append([])
-        done = self._engine.extend(self._sequencer.take_layers(), last=last)
-        return corrections + self._settle(done)
+    def _extend(self, new: _Extension, last: bool) -> list[Correction]:
+        done = self._engine.extend(new.layers, last=last)
+        if last:
+            done = Checkpoints.joined((done, self._engine.finish()))
+        if len(new.code.instructions):
+            self._bank.extend(new.code)
+        # Updates before the first round wait for nothing.
+        is_waiting = done is NO_CHECKPOINTS and self._planned_bits
+        self._sequencer = new.after
+        self._planned_bits += new.num_measurements
+        return [] if is_waiting else self._bank.run(done)
 
-    def _settle(self, checkpoints: Sequence[Checkpoint]) -> list[Correction]:
-        bank, corrections = self._bank, []
-        for checkpoint in checkpoints:
-            corrections += bank.run((checkpoint,))
-            bank.position, corrected = 0, bank.raw ^ bank.flips
-            for assignment in self._waiting.pop(0):
-                if assignment.target != RESULT:
-                    self._settled[assignment.target] = bool(corrected >> assignment.target & 1)
-        return corrections
+
+def _extension(
+    flow_registers: int,
+    known: WeakValueDictionary[Hashable, Sequencer],
+    before: Sequencer,
+    items: tuple[Run | Update, ...] | None,
+) -> _Extension:
+    """None ends the schedule. Sequencers in the same state are one object, so that keys recur."""
+    sequencer, measurements = before.fork(), 0
+    for item in items or ():
+        if isinstance(item, Run):
+            if item.step.highest_register >= flow_registers:
+                raise InputError("a round carries more patches than the decoder was told of")
+            measurements += item.repeat * item.step.round.num_measurements
+        sequencer.add(item)
+    if items is None:
+        sequencer.close()
+    layers, segments = sequencer.take()
+    after = known.setdefault(sequencer.state, sequencer)
+    return _Extension(layers, Code.of(segments), measurements, after)

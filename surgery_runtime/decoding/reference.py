@@ -16,9 +16,21 @@ from numpy.typing import ArrayLike, NDArray
 
 from hardware_models.errors import InputError
 from schedulers.schedule.parities import Parities
-from surgery_runtime.decoding.checking.arguments import as_bits, check_extension, check_settings
+from surgery_runtime.decoding.checking.arguments import (
+    as_bits,
+    check_open,
+    check_repeats,
+    check_settings,
+)
 from surgery_runtime.decoding.checking.guard import Guarded, exclusive, restarting
-from surgery_runtime.decoding.graph.layer import BOUNDARY, Checkpoint, Layer, LayerRun
+from surgery_runtime.decoding.graph.layer import (
+    BOUNDARY,
+    NO_CHECKPOINTS,
+    Checkpoint,
+    Checkpoints,
+    Layer,
+    LayerRun,
+)
 from surgery_runtime.decoding.window import Window
 
 _CACHED_WINDOWS = 256
@@ -34,13 +46,14 @@ class _Round:
 
 
 class ReferenceEngine(Guarded):
-    """Has the interface of `engine.Engine`, and always works on one thread."""
+    """Has the interface of `engine.Engine`, and always one thread and the full lookahead."""
 
     def __init__(
         self,
         num_registers: int,
         *,
         lookahead: int,
+        least_lookahead: int | None = None,
         correlated: bool = False,
         keep_plan: bool = True,
         threads: int = 1,
@@ -75,8 +88,9 @@ class ReferenceEngine(Guarded):
         self.unexplained = 0
 
     @exclusive
-    def extend(self, runs: Sequence[LayerRun], *, last: bool = False) -> Sequence[Checkpoint]:
-        check_extension(runs, self._closed)
+    def extend(self, runs: Sequence[LayerRun], *, last: bool = False) -> Checkpoints:
+        check_open(self._closed)
+        check_repeats(runs)
         for layer in {run.layer for run in runs}:
             for parities in (layer.detectors, layer.outputs):
                 self._records_kept = max(self._records_kept, -int(parities.records.min(initial=0)))
@@ -85,24 +99,29 @@ class ReferenceEngine(Guarded):
         self._upcoming += runs
         self._planned = _count_bits(runs, *self._planned)
         self._closed = last
-        return self._advance() if len(self._unread) or self._detections is not None else ()
+        return (
+            self._advance() if len(self._unread) or self._detections is not None else NO_CHECKPOINTS
+        )
+
+    def prepare(self, runs: Sequence[LayerRun]) -> None:
+        """Windows are built as they come."""
 
     @exclusive
-    def push(self, bits: ArrayLike) -> Sequence[Checkpoint]:
+    def push(self, bits: ArrayLike) -> Checkpoints:
         return self._take(bits, detections=False)
 
     @exclusive
-    def push_detections(self, events: ArrayLike) -> Sequence[Checkpoint]:
+    def push_detections(self, events: ArrayLike) -> Checkpoints:
         return self._take(events, detections=True)
 
     @exclusive
-    def finish(self) -> Sequence[Checkpoint]:
+    def finish(self) -> Checkpoints:
         self._refuse_if_finished()
         if self._pushed != self._planned[bool(self._detections)]:
             raise self._miscount(bool(self._detections), self._pushed)
         done = [*self._advance(), *self._flush()]
         self._finished = True
-        return [*done, self._sum]
+        return Checkpoints.of([*done, self._sum], self._words)
 
     def decode_batch(
         self, shots: ArrayLike, *, detections: bool = False
@@ -116,11 +135,10 @@ class ReferenceEngine(Guarded):
         Guarded.__init__(worker)
         for shot in shots:
             worker.reset()
-            for checkpoint in (*worker._take(shot, detections), *worker.finish()):
-                packed += b"".join(part.to_bytes(8 * self._words, "little") for part in checkpoint)
+            packed += worker._take(shot, detections).rows.tobytes() + worker.finish().rows.tobytes()
             unexplained += worker.unexplained
         self.unexplained = unexplained
-        count = sum(run.checkpoint for run in self._plan) + 1
+        count = sum(bool(run.checkpoint) for run in self._plan) + 1
         both = np.frombuffer(packed, "<u8").reshape(len(shots), count, 2, self._words)
         return both[:, :, 0], both[:, :, 1]
 
@@ -136,7 +154,7 @@ class ReferenceEngine(Guarded):
         if self._finished:
             raise InputError("the shot is finished: call reset() before the next one")
 
-    def _take(self, given: ArrayLike, detections: bool) -> Sequence[Checkpoint]:
+    def _take(self, given: ArrayLike, detections: bool) -> Checkpoints:
         bits = as_bits(given, 1)
         self._refuse_if_finished()
         if self._detections not in (None, detections):
@@ -148,17 +166,17 @@ class ReferenceEngine(Guarded):
         self._unread = np.concatenate((self._unread, bits != 0))
         return self._advance()
 
-    def _advance(self) -> list[Checkpoint]:
+    def _advance(self) -> Checkpoints:
         while self._upcoming and self._size(self._upcoming[0].layer) <= len(self._unread):
             layer, repeat, checkpoint = self._upcoming.popleft()
             if repeat > 1:
                 self._upcoming.appendleft(LayerRun(layer, repeat - 1, checkpoint))
-            self._read_round(layer, checkpoint and repeat == 1)
+            self._read_round(layer, bool(checkpoint) and repeat == 1)
             if len(self._open) >= 2 * self._lookahead + 1:
                 self._commit(self._lookahead + 1)
-        if self._closed and not self._upcoming:
-            return self._flush()
-        return self._release(keep=self._rounds_held)
+        is_over = self._closed and not self._upcoming
+        done = self._flush() if is_over else self._release(keep=self._rounds_held)
+        return Checkpoints.of(done, self._words)
 
     def _read_round(self, layer: Layer, checkpoint: bool) -> None:
         size = self._size(layer)

@@ -2,56 +2,64 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+import copy
+from collections.abc import Hashable
 
-from schedulers.schedule.registers import ONE, RESULT, Update
+from schedulers.schedule.registers import RESULT, Update
 from schedulers.schedule.step import Run
 from surgery_runtime.decoding.bank import Assignment, assignment_of
 from surgery_runtime.decoding.graph.from_steps import LayerSequence, StepLayers
+from surgery_runtime.decoding.graph.layer import LayerRun
 
 
 class Sequencer:
     """Closes a checkpoint wherever updates follow rounds, and opens a segment for those updates.
 
-    With `defer_constants`, an update that only XORs a constant into its register waits for the
-    next checkpoint. It commutes with the rounds, and fewer checkpoints allow longer windows.
+    Each awaited checkpoint costs a matching of the window. With `only_results`, only those that
+    give a result are awaited, and other updates run whenever their rounds are committed.
     """
 
-    def __init__(self, layers: StepLayers, *, defer_constants: bool) -> None:
+    def __init__(self, layers: StepLayers, *, only_results: bool) -> None:
         self._rounds = LayerSequence(layers)
-        self._defer_constants = defer_constants
-        self._deferred: list[Assignment] = []
-        self.ends_in_run = False
+        self._only_results = only_results
+        self._ends_in_run = False
         """Whether rounds have been added since the last checkpoint."""
-        self.segments: list[list[Assignment]] = [[]]
-        """The updates before any round, then those after each checkpoint."""
-        self.num_results = 0
-        self.take_layers = self._rounds.take
+        self._segments: list[list[Assignment]] = [[]]
+
+    @property
+    def state(self) -> Hashable:
+        """All that later layers and segments depend on, just after `take`."""
+        return self._rounds.state, self._ends_in_run
+
+    def fork(self) -> Sequencer:
+        """Another that goes on from here, just after `take`."""
+        other = copy.copy(self)
+        other._rounds, other._segments = self._rounds.fork(), [[]]
+        return other
 
     def add(self, item: Run | Update | Assignment) -> None:
         if isinstance(item, Run):
             if item.repeat:
                 self._rounds.add(item)
-                self.ends_in_run = True
+                self._ends_in_run = True
             return
-        assignment = assignment_of(item) if isinstance(item, Update) else item
-        if assignment.target == RESULT:
-            assignment = replace(assignment, result=self.num_results)
-            self.num_results += 1
-        elif self._defer_constants and self.ends_in_run and not assignment.mask & ~(1 << ONE):
-            self._deferred.append(assignment)
-            return
-        self._checkpoint()
-        self.segments[-1].append(assignment)
+        self._checkpoint(item.target == RESULT or not self._only_results)
+        self._segments[-1].append(assignment_of(item) if isinstance(item, Update) else item)
 
     def close(self) -> None:
         """Says that nothing follows. The last segment is for an engine's closing checkpoint."""
-        self._checkpoint()
+        self._checkpoint(is_awaited=False)
         self._rounds.close()
-        self.segments.append([])
+        self._segments.append([])
 
-    def _checkpoint(self) -> None:
-        if self.ends_in_run:
-            self._rounds.mark_checkpoint()
-            self.segments.append(self._deferred)
-            self._deferred, self.ends_in_run = [], False
+    def take(self) -> tuple[tuple[LayerRun, ...], list[list[Assignment]]]:
+        """The layers that have become known since the last call, and the segments. The first of
+        those goes on from the last that was taken."""
+        segments, self._segments = self._segments, [[]]
+        return tuple(self._rounds.take()), segments
+
+    def _checkpoint(self, is_awaited: bool) -> None:
+        self._rounds.mark_checkpoint(is_awaited)
+        if self._ends_in_run:
+            self._segments.append([])
+            self._ends_in_run = False

@@ -66,7 +66,7 @@ def tried_on_single_faults(graph: LayeredGraph, correlated: bool, reference: boo
 
 def _tally(graph: LayeredGraph, correlated: bool, reference: bool) -> _Tally:
     """Faults that flip the same detectors count as one, which the likeliest of them decides."""
-    _, num_observables, lookahead, excerpt, layers = graph
+    _, num_observables, lookahead, excerpt, layers, _ = graph
     assert excerpt is not None
     faults = excerpt.model.wholes
     rows, rivals = _distinct(faults)

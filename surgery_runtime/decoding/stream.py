@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any, Literal, overload
 
 import numpy as np
@@ -12,12 +12,12 @@ import stim
 from numpy.typing import ArrayLike, NDArray
 
 from hardware_models.errors import InputError, SurgeryWarning
-from surgery_runtime.decoding.bank import NO_ROUNDS, Bank, run_batch
+from surgery_runtime.decoding.bank import Bank, run_batch
 from surgery_runtime.decoding.blueprint import Source, blueprint_for
 from surgery_runtime.decoding.checking.guard import Guarded, exclusive, restarting
 from surgery_runtime.decoding.corrections import Correction
 from surgery_runtime.decoding.engines import engine_class
-from surgery_runtime.decoding.graph.layer import Checkpoint
+from surgery_runtime.decoding.graph.layer import NO_CHECKPOINTS, Checkpoints
 from surgery_runtime.decoding.sweep_bits import SweepFlips
 
 Bits = NDArray[np.bool_]
@@ -53,7 +53,7 @@ class StreamDecoder(Guarded):
 
     _swept_bits: Bits | None
     """Which of the measurements to come this shot's sweep bits flip."""
-    _swept_results: Bits | None
+    _has_detections: bool
 
     def __init__(
         self,
@@ -119,7 +119,7 @@ class StreamDecoder(Guarded):
             raise self._refusal() from None
         try:
             done = self._push(bits)
-            corrections = self._settle(done) if done else []
+            corrections = [] if done is NO_CHECKPOINTS else self._bank.run(done)
         except BaseException as error:
             self._release_after(error)
             raise
@@ -130,18 +130,18 @@ class StreamDecoder(Guarded):
     def push_detections(self, events: ArrayLike) -> list[Correction]:
         """As `push`, for detection events. Each result of the shot is then its predicted flip."""
         done = self._engine.push_detections(events)
-        self._swept_results = None
-        if self._initial:
-            self._begin_shot(0)
-        return self._settle(done) if done else []
+        if not self._has_detections:
+            self._has_detections = True
+            self._bank.start(0)
+        return self._bank.run(done) if done else []
 
     @exclusive
     def finish(self) -> Bits:
         """The shot's corrected results. If bits are missing, raises and loses nothing."""
         # After the last checkpoint every bit is in and decoded, and the engine has nothing to add.
-        if self._bank.position <= self._last_checkpoint:
-            self._settle(self._engine.finish())
-        return self._results.copy()
+        if not self._bank.is_done:
+            self._bank.run(self._engine.finish())
+        return self._bank.results
 
     @restarting
     def reset(self, sweep_bits: ArrayLike | None = None) -> None:
@@ -153,9 +153,7 @@ class StreamDecoder(Guarded):
         if sweep_bits is not None:
             swept = self._swept(self._sweep_rows(np.asarray(sweep_bits)[None], 1, False))
         self._engine.reset()
-        self._begin_shot(self._blueprint.initial)
-        if swept:
-            self._swept_bits, self._swept_results = swept[0][0], swept[1][0]
+        self._begin_shot(*((swept[0][0], swept[1][0]) if swept else ()))
 
     def clone(self) -> StreamDecoder:
         """An independent decoder, at the start of a shot, that shares this one's graph."""
@@ -226,35 +224,23 @@ class StreamDecoder(Guarded):
         correlated, threads, reference = self._settings
         graph = self._blueprint.graph
         self._engine = engine_class(reference)(
-            graph.num_registers, lookahead=graph.lookahead, correlated=correlated, threads=threads
+            graph.num_registers,
+            lookahead=graph.lookahead,
+            least_lookahead=graph.least_lookahead,
+            correlated=correlated,
+            threads=threads,
         )
         self._engine.extend(graph.runs, last=True)
         self._push = self._push_swept if self._sweep else self._engine.push
-        self._bank = Bank(self._blueprint.patch_names)
-        self._results = np.zeros(self.num_results, bool)
-        self._last_checkpoint = max(1, len(self._blueprint.segments) - 2)
-        self._begin_shot(self._blueprint.initial)
+        built = self._blueprint
+        self._bank = Bank(built.patch_names, built.num_registers, built.code)
+        self._begin_shot()
 
-    def _begin_shot(self, initial: int) -> None:
-        self._initial = initial
-        self._swept_bits = self._swept_results = None
-        self._bank.start(self._blueprint.segments, initial)
-        self._unreported = self._bank.run(NO_ROUNDS)
+    def _begin_shot(self, swept_bits: Bits | None = None, turned: Bits | None = None) -> None:
+        self._swept_bits, self._has_detections = swept_bits, False
+        self._bank.start(self._blueprint.initial, turned)
 
-    def _settle(self, checkpoints: Sequence[Checkpoint]) -> list[Correction]:
-        corrections = self._bank.run(checkpoints)
-        if self._unreported:
-            corrections, self._unreported = self._unreported + corrections, []
-        if self._swept_results is not None:
-            for correction in corrections:
-                if self._swept_results[correction.index]:
-                    correction.raw ^= True
-                    correction.corrected ^= True
-        for correction in corrections:
-            self._results[correction.index] = correction.corrected
-        return corrections
-
-    def _push_swept(self, bits: ArrayLike) -> Sequence[Checkpoint]:
+    def _push_swept(self, bits: ArrayLike) -> Checkpoints:
         """The engine decodes the shot that sweep bits of 0 would have given."""
         given, flips = np.asarray(bits), self._swept_bits
         if flips is None:

@@ -21,9 +21,12 @@ def check_settings(num_registers: int, lookahead: int, threads: int) -> None:
             raise InputError(f"{name} must be at least {least}, not {value}")
 
 
-def check_extension(runs: Sequence[LayerRun], closed: bool) -> None:
+def check_open(closed: bool) -> None:
     if closed:
         raise InputError("the plan is closed and cannot be extended")
+
+
+def check_repeats(runs: Sequence[LayerRun]) -> None:
     for run in runs:
         if run.repeat < 1 or run.repeat % 1:
             raise InputError(f"a layer cannot be repeated {run.repeat} times")

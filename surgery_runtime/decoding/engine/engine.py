@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hardware_models.errors import InputError
-from surgery_runtime.decoding.checking.arguments import as_bits, check_extension, check_settings
+from surgery_runtime.decoding.checking.arguments import as_bits, check_open, check_settings
 from surgery_runtime.decoding.checking.guard import Guarded, exclusive, restarting
 from surgery_runtime.decoding.engine.kernel.stream import (
     BEYOND_PLAN,
@@ -29,7 +29,7 @@ from surgery_runtime.decoding.engine.kernel.stream import (
 from surgery_runtime.decoding.engine.lane import NO_BITS, Lane
 from surgery_runtime.decoding.engine.parallel import count_shares, decode_shots, push_in_parallel
 from surgery_runtime.decoding.engine.plan import Plan
-from surgery_runtime.decoding.graph.layer import Checkpoint, LayerRun
+from surgery_runtime.decoding.graph.layer import NO_CHECKPOINTS, Checkpoints, LayerRun
 
 _LONGEST_LOOKAHEAD = 2**40
 """More than any window can hold, yet too little to overflow the kernel's sums."""
@@ -39,7 +39,8 @@ _UNITS = {MEASUREMENTS: "measurements", DETECTIONS: "detection events"}
 class Engine(Guarded):
     """Decodes a plan of layers by exact matching in sliding windows.
 
-    A layer's correction is committed once `lookahead` later layers have been seen. Results depend
+    A layer's correction is committed once `lookahead` later layers have been seen. For a
+    checkpoint, `least_lookahead` are enough if they reach past the end of a merge. Results depend
     neither on how the bits are cut into pushes nor on `threads`. Without `keep_plan`, runs are
     forgotten once decoded, so a plan can be extended for ever. A shot takes one call at a time and
     refuses others meanwhile; batches from several threads take turns.
@@ -50,6 +51,7 @@ class Engine(Guarded):
         num_registers: int,
         *,
         lookahead: int,
+        least_lookahead: int | None = None,
         correlated: bool = False,
         keep_plan: bool = True,
         threads: int = 1,
@@ -57,7 +59,8 @@ class Engine(Guarded):
         check_settings(num_registers, lookahead, threads)
         super().__init__()
         lookahead = int(min(lookahead, _LONGEST_LOOKAHEAD))
-        self._new_plan = partial(Plan, int(num_registers), lookahead, bool(correlated))
+        least = min(lookahead, least_lookahead or lookahead)
+        self._new_plan = partial(Plan, int(num_registers), lookahead, bool(correlated), least)
         self._keep_plan = keep_plan
         self._threads = threads
         self._kept_runs: list[LayerRun] = []
@@ -77,12 +80,12 @@ class Engine(Guarded):
         return self._lane.progress.unexplained if in_batch is None else in_batch
 
     @exclusive
-    def extend(self, runs: Sequence[LayerRun], *, last: bool = False) -> Sequence[Checkpoint]:
+    def extend(self, runs: Sequence[LayerRun], *, last: bool = False) -> Checkpoints:
         """Appends to the plan, and decodes the bits that were waiting for these layers."""
         plan, lane = self._plan, self._lane
-        check_extension(runs, plan.closed)
+        check_open(plan.closed)
         if not (runs or last):
-            return ()
+            return NO_CHECKPOINTS
         moved = plan.extend(runs, lane.oldest_record())
         if self._keep_plan:
             self._kept_runs += runs
@@ -97,18 +100,22 @@ class Engine(Guarded):
         lane.follow_plan()
         mode = lane.progress.mode
         if mode not in _UNITS:
-            return ()
+            return NO_CHECKPOINTS
         if not self._early_bits:
             return self._push(mode, NO_BITS)
         early, self._early_bits = self._early_bits, deque()
-        found: list[Checkpoint] = []
+        found = []
         while early and not self._early_bits:
-            found += self._push(mode, early.popleft())
+            found.append(self._push(mode, early.popleft()))
         early.extendleft(self._early_bits)
         self._early_bits = early
-        return found
+        return Checkpoints.joined(found)
 
-    def push(self, bits: ArrayLike) -> Sequence[Checkpoint]:
+    def prepare(self, runs: Sequence[LayerRun]) -> None:
+        """Builds ahead the tables of a schedule's layers, which may be added later."""
+        self._plan.prepare(runs)
+
+    def push(self, bits: ArrayLike) -> Checkpoints:
         """Takes the next measurements, and returns the checkpoints that became final."""
         # This is `exclusive` written out, since one more call would slow a short push.
         try:
@@ -118,7 +125,7 @@ class Engine(Guarded):
         try:
             if self._threads == 1:
                 status = self._call(self._address, MEASUREMENTS, bits)
-                found = self._collect(status, MEASUREMENTS, bits) if status else ()
+                found = self._collect(status, MEASUREMENTS, bits) if status else NO_CHECKPOINTS
             else:
                 found = self._push(MEASUREMENTS, as_bits(bits, 1))
         except BaseException as error:
@@ -128,12 +135,12 @@ class Engine(Guarded):
         return found
 
     @exclusive
-    def push_detections(self, events: ArrayLike) -> Sequence[Checkpoint]:
+    def push_detections(self, events: ArrayLike) -> Checkpoints:
         """As `push`, for detection events. Raw values are then 0."""
         return self._push(DETECTIONS, as_bits(events, 1))
 
     @exclusive
-    def finish(self) -> Sequence[Checkpoint]:
+    def finish(self) -> Checkpoints:
         """The remaining checkpoints, and one more for the layers after the last."""
         if self._early_bits:
             raise InputError(f"{sum(map(len, self._early_bits))} bits lie beyond the last layer")
@@ -196,7 +203,7 @@ class Engine(Guarded):
         totals = self._plan.totals
         return totals.detectors if mode == DETECTIONS else totals.measurements
 
-    def _push(self, mode: int, bits: NDArray[np.bool_]) -> Sequence[Checkpoint]:
+    def _push(self, mode: int, bits: NDArray[np.bool_]) -> Checkpoints:
         lane = self._lane
         if self._threads > 1 and (shares := count_shares(self._plan, len(bits))) > 1:
             fits = lane.progress.bits_stored + len(bits) <= self._planned(mode)
@@ -205,7 +212,7 @@ class Engine(Guarded):
                     return push_in_parallel(lane, helpers, mode, bits)
         return self._collect(self._call(self._address, mode, bits), mode, bits)
 
-    def _collect(self, status: int, command: int, bits: Any) -> Sequence[Checkpoint]:
+    def _collect(self, status: int, command: int, bits: Any) -> Checkpoints:
         lane = self._lane
         if status < 0:
             if status == NOT_PLAIN_BITS:

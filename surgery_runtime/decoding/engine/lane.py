@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import ctypes
-import struct
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,11 +13,9 @@ from surgery_runtime.decoding.engine.kernel import structs
 from surgery_runtime.decoding.engine.kernel.arrays import BOOL
 from surgery_runtime.decoding.engine.plan import Plan
 from surgery_runtime.decoding.engine.stencils import Extent
-from surgery_runtime.decoding.graph.layer import Checkpoint
+from surgery_runtime.decoding.graph.layer import NO_CHECKPOINTS, Checkpoints
 
 NO_BITS = np.zeros(0, np.bool_)
-_ONE_WORD_ROW = struct.Struct("QQ")
-_as_checkpoint = partial(tuple.__new__, Checkpoint)  # Thrice as fast as the class's constructor.
 _LEAST_ROOM, _MOST_INITIAL_ROOM = 256, 2**16
 _SCRATCH = {
     "regions": structs.Region.dtype,
@@ -45,6 +41,7 @@ class Lane:
         self.stream = structs.Stream(
             correlated=plan.correlated,
             lookahead=plan.lookahead,
+            least_lookahead=plan.least_lookahead,
             window=plan.window,
             commit=plan.commit,
             row_words=plan.row_words,
@@ -97,24 +94,12 @@ class Lane:
     def use_output(self, out: NDArray[Any], reserve: int) -> None:
         """Lets the kernel write checkpoints to `out` while `reserve` rows of it are left."""
         self.out = out
-        self._out_bytes = out.reshape(-1).view(np.uint8).data
         self.stream.attach(out=out)
         self.stream.out_limit = len(out) - reserve
 
-    def checkpoints(self, count: int) -> list[Checkpoint]:
+    def checkpoints(self, count: int) -> Checkpoints:
         """The first rows of the output."""
-        size = 8 * self.plan.row_words
-        if count == 1 and size == 8:  # What a controller usually waits for.
-            return [_as_checkpoint(_ONE_WORD_ROW.unpack_from(self._out_bytes))]
-        rows = self._out_bytes[: 2 * size * count]
-        if size == 8:
-            return list(map(_as_checkpoint, _ONE_WORD_ROW.iter_unpack(rows)))
-        if size == 0:
-            return [Checkpoint(0, 0)] * count
-        return [
-            _as_checkpoint((int.from_bytes(raw, "little"), int.from_bytes(flips, "little")))
-            for raw, flips in struct.iter_unpack(f"{size}s{size}s", rows)
-        ]
+        return Checkpoints(self.out[:count].copy()) if count else NO_CHECKPOINTS
 
     def move_to(self, other: Lane) -> None:
         """Takes on the position of another lane that follows the same plan."""

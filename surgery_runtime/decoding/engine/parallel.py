@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from surgery_runtime.decoding.engine.kernel import stream as kernel
 from surgery_runtime.decoding.engine.lane import Lane
 from surgery_runtime.decoding.engine.plan import Plan
-from surgery_runtime.decoding.graph.layer import Checkpoint
+from surgery_runtime.decoding.graph.layer import Checkpoints
 
 T = TypeVar("T")
 
@@ -61,7 +61,7 @@ def _run_up(plan: Plan) -> int:
 
 def push_in_parallel(
     lane: Lane, helpers: Sequence[Lane], mode: int, bits: NDArray[np.bool_]
-) -> list[Checkpoint]:
+) -> Checkpoints:
     """Decodes one stream's windows side by side, with the very result of a single thread.
 
     A window needs from its predecessors only the few events that they leave in it. A helper
@@ -89,14 +89,14 @@ def push_in_parallel(
     jobs: list[Callable[[], tuple[bytes, int]]] = [decode_first]
     jobs += [partial(decode_ahead, helper, *cut) for helper, cut in shares]
     (_, count), *results = run_together(jobs)
-    found = lane.checkpoints(count)
+    found = [lane.checkpoints(count)]
     for (helper, (start, stop)), (guess, count) in zip(shares, results, strict=True):
         if guess == lane.waiting_events():
             _hand_over(lane, helper, count)
-            found += helper.checkpoints(count)
+            found.append(helper.checkpoints(count))
         else:
-            found += lane.checkpoints(lane.run(mode, bits[start:stop]))
-    return found
+            found.append(lane.checkpoints(lane.run(mode, bits[start:stop])))
+    return Checkpoints.joined(found)
 
 
 def _hand_over(lane: Lane, helper: Lane, num_emitted: int) -> None:

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import ctypes
 from collections.abc import Sequence
-from operator import gt
+from functools import lru_cache, partial
+from operator import add, gt
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hardware_models.errors import InputError
+from surgery_runtime.decoding.checking.arguments import check_repeats
 from surgery_runtime.decoding.engine.kernel.structs import Segment, Stencil
 from surgery_runtime.decoding.engine.stencils import Context, Extent, stencil_of, tables_of
 from surgery_runtime.decoding.graph.layer import Layer, LayerRun
@@ -18,6 +21,7 @@ MAX_BITS = 2**62
 MAX_NODES = 2**30
 MIN_HISTORY = 2**20
 """The records that are always kept, in case a layer added later refers to them."""
+_KEPT_EXTENSIONS = 2048
 
 
 class Totals(NamedTuple):
@@ -31,23 +35,39 @@ class _Piece(NamedTuple):
     layer: Layer
     context: Context
     repeat: int
-    checkpoint: bool
+    checkpoint: int
+
+
+class _Extension(NamedTuple):
+    """Runs made ready for any plan in which the same layers reach into them."""
+
+    pieces: list[_Piece]
+    reaching: Context
+    extent: Extent
+    totals: Totals
+    oldest_record: int
+    """The first that they refer to, counted from their own start."""
+    tables: dict[int, tuple[list[Stencil], NDArray[np.void]]]
+    """By shift: their stencils and segments."""
 
 
 class Plan:
     """Runs cut into segments, in each of which both the layer and its context stay the same."""
 
-    def __init__(self, num_registers: int, lookahead: int, correlated: bool) -> None:
+    def __init__(
+        self, num_registers: int, lookahead: int, correlated: bool, least_lookahead: int
+    ) -> None:
         self.row_words = (num_registers + 63) // 64
         self.correlated = correlated
-        self.lookahead = lookahead
+        self.lookahead, self.least_lookahead = lookahead, least_lookahead
         # Where nothing waits for the result, windows are long, so that little is matched twice.
         self.commit = max(8 * lookahead, 32)
         self.window = self.commit + lookahead + lookahead // 2
         self.extent = Extent(lookback=MIN_HISTORY)
         self.num_slots = 1
         self.segments = np.zeros(16, Segment.dtype)
-        self._num_registers = num_registers
+        # A closed loop adds the same few operations again and again.
+        self._prepared = lru_cache(_KEPT_EXTENSIONS)(partial(_prepare, num_registers))
         self.clear()
 
     def clear(self) -> None:
@@ -65,24 +85,38 @@ class Plan:
 
         Returns the new address of each stencil in use that had to be rebuilt for wider slots.
         """
-        extent, totals = self._measure(runs, oldest_record)
-        num_slots = self._count_slots(extent, totals.layers)
-        pieces, reaching = self._cut(runs)
+        new = self._prepared(tuple(runs), self._reaching)
+        oldest = self.totals.measurements + new.oldest_record
+        if oldest < oldest_record:
+            raise InputError(
+                "a layer refers to a measurement "
+                + ("before the first" if oldest < 0 else "so old that it is no longer kept")
+            )
+        totals = Totals._make(map(add, self.totals, new.totals))
+        if totals.measurements >= MAX_BITS or totals.detectors >= MAX_BITS:
+            raise InputError("a shot cannot have 2^62 or more measurements or detectors")
+        extent, num_slots = self.extent, self.num_slots
+        if any(map(gt, new.extent, extent)):
+            extent = Extent(*map(max, extent, new.extent))
+        if extent is not self.extent or totals.layers >= num_slots != self._most_slots(extent):
+            num_slots = self._count_slots(extent, totals.layers)
         shift = extent.shift
-        stencils = [stencil_of(piece.layer, piece.context, shift) for piece in pieces]
-        moved = self._widen(shift) if shift != self.extent.shift else {}
+        stencils, segments = new.tables.get(shift) or _tabulate(new, shift)
+        moved = {} if extent is self.extent or shift == self.extent.shift else self._widen(shift)
 
         start = len(self._pieces)
-        if start + len(pieces) > len(self.segments):
-            self.segments = np.resize(self.segments, 2 * (start + len(pieces)))
-        for index, piece in enumerate(pieces):
-            address = ctypes.addressof(stencils[index])
-            self.segments[start + index] = (address, piece.repeat, piece.checkpoint)
-        self._pieces += pieces
+        stop = start + len(segments)
+        if stop > len(self.segments):
+            self.segments = np.resize(self.segments, 2 * stop)
+        self.segments[start:stop] = segments
+        self._pieces += new.pieces
         self._stencils += stencils
-        self._reaching, self.extent = reaching, extent
+        self._reaching, self.extent = new.reaching, extent
         self.totals, self.num_slots = totals, num_slots
         return moved
+
+    def prepare(self, runs: Sequence[LayerRun]) -> None:
+        self._prepared(tuple(runs), self._reaching)
 
     def drop(self, count: int) -> None:
         """Forgets the first segments."""
@@ -97,35 +131,12 @@ class Plan:
         self._stencils = wider
         return moved
 
-    def _measure(self, runs: Sequence[LayerRun], oldest_record: int) -> tuple[Extent, Totals]:
-        extent = self.extent
-        layers, measurements, detectors, checkpoints = self.totals
-        for layer, repeat, checkpoint in runs:
-            if not 0 < repeat < MAX_BITS:
-                raise InputError(f"a layer cannot be repeated {repeat} times")
-            tables = tables_of(layer)
-            if tables.num_registers > self._num_registers:
-                raise InputError("a layer's register is out of range")
-            oldest = measurements + layer.num_measurements - tables.extent.lookback
-            if oldest < oldest_record:
-                raise InputError(
-                    "a layer refers to a measurement "
-                    + ("before the first" if oldest < 0 else "so old that it is no longer kept")
-                )
-            if any(map(gt, tables.extent, extent)):
-                extent = Extent(*map(max, extent, tables.extent))
-            layers += int(repeat)
-            measurements += int(repeat) * int(layer.num_measurements)
-            detectors += int(repeat) * tables.num_detectors
-            checkpoints += bool(checkpoint)
-        if measurements >= MAX_BITS or detectors >= MAX_BITS:
-            raise InputError("a shot cannot have 2^62 or more measurements or detectors")
-        return extent, Totals(layers, measurements, detectors, checkpoints)
+    def _most_slots(self, extent: Extent) -> int:
+        return self.window + self.lookahead + extent.reach_back + 2 * extent.reach_ahead + 1
 
     def _count_slots(self, extent: Extent, num_layers: int) -> int:
         """Room for the most layers that can be waiting in a window. It never shrinks."""
-        most = self.window + self.lookahead + extent.reach_back + 2 * extent.reach_ahead + 1
-        slots = max(self.num_slots, min(most, 1 << num_layers.bit_length()))
+        slots = max(self.num_slots, min(self._most_slots(extent), 1 << num_layers.bit_length()))
         if (slots + 2 * extent.reach_ahead + 2) << extent.shift > MAX_NODES:
             raise InputError(
                 f"a decoding window of {slots + extent.reach_ahead} layers of up to "
@@ -133,22 +144,53 @@ class Plan:
             )
         return slots
 
-    def _cut(self, runs: Sequence[LayerRun]) -> tuple[list[_Piece], Context]:
-        """The runs' segments, and the layers whose edges reach past their end."""
-        pieces = []
-        reaching = self._reaching
-        for layer, left, checkpoint in runs:
-            while left:
-                context = []
-                following = [(1, layer)] if tables_of(layer).span else []
-                for back, earlier in reaching:
-                    tables = tables_of(earlier)
-                    if back in tables.spans:
-                        context.append((back, earlier))
-                    if back < tables.span:
-                        following.append((back + 1, earlier))
-                repeat = left if tuple(following) == reaching else 1
-                left -= repeat
-                reaching = tuple(following)
-                pieces.append(_Piece(layer, tuple(context), repeat, checkpoint and not left))
-        return pieces, reaching
+
+def _prepare(num_registers: int, runs: Sequence[LayerRun], reaching: Context) -> _Extension:
+    check_repeats(runs)
+    extent, oldest = Extent(), MAX_BITS
+    layers = measurements = detectors = checkpoints = 0
+    for layer, repeat, checkpoint in runs:
+        if repeat >= MAX_BITS:
+            raise InputError(f"a layer cannot be repeated {repeat} times")
+        tables = tables_of(layer)
+        if tables.num_registers > num_registers:
+            raise InputError("a layer's register is out of range")
+        oldest = min(oldest, measurements + layer.num_measurements - tables.extent.lookback)
+        if any(map(gt, tables.extent, extent)):
+            extent = Extent(*map(max, extent, tables.extent))
+        layers += int(repeat)
+        measurements += int(repeat) * int(layer.num_measurements)
+        detectors += int(repeat) * tables.num_detectors
+        checkpoints += bool(checkpoint)
+    totals = Totals(layers, measurements, detectors, checkpoints)
+    return _Extension(*_cut(runs, reaching), extent, totals, oldest, {})
+
+
+def _tabulate(new: _Extension, shift: int) -> tuple[list[Stencil], NDArray[np.void]]:
+    stencils = [stencil_of(piece.layer, piece.context, shift) for piece in new.pieces]
+    segments = np.zeros(len(stencils), Segment.dtype)
+    segments["stencil"] = list(map(ctypes.addressof, stencils))
+    segments["repeat"] = [piece.repeat for piece in new.pieces]
+    segments["checkpoint"] = [piece.checkpoint for piece in new.pieces]
+    new.tables[shift] = stencils, segments
+    return stencils, segments
+
+
+def _cut(runs: Sequence[LayerRun], reaching: Context) -> tuple[list[_Piece], Context]:
+    """The runs' segments, and the layers whose edges reach past their end."""
+    pieces = []
+    for layer, left, checkpoint in runs:
+        while left:
+            context = []
+            following = [(1, layer)] if tables_of(layer).span else []
+            for back, earlier in reaching:
+                tables = tables_of(earlier)
+                if back in tables.spans:
+                    context.append((back, earlier))
+                if back < tables.span:
+                    following.append((back + 1, earlier))
+            repeat = left if tuple(following) == reaching else 1
+            left -= repeat
+            reaching = tuple(following)
+            pieces.append(_Piece(layer, tuple(context), repeat, 0 if left else checkpoint))
+    return pieces, reaching

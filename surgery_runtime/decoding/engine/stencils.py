@@ -160,6 +160,7 @@ def _build(layer: Layer, context: Context, shift: int) -> Stencil:
         num_detectors=tables.num_detectors,
         reach_back=tables.extent.reach_back,
         reach_ahead=tables.extent.reach_ahead,
+        in_merge=isinstance(layer, PiecedLayer) and layer.step.round.kind == "merge",
         num_presumed_edges=len(presumed_edges),
         num_presumed_events=len(presumed_events),
     )

@@ -49,6 +49,7 @@ class LayeredGraph(NamedTuple):
     lookahead: int
     excerpt: Excerpt | None = None
     excerpt_layers: Sequence[Layer] = ()
+    least_lookahead: int | None = None
 
 
 class NotPeriodic(Exception):

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from collections import deque
+from collections.abc import Hashable
 from functools import cached_property, lru_cache, partial
 from typing import Any
 
@@ -14,7 +16,7 @@ from schedulers.schedule.parities import Parities
 from schedulers.schedule.step import Run, Step
 from surgery_runtime.decoding.graph.edges import Readout, build_layer
 from surgery_runtime.decoding.graph.groups import Context
-from surgery_runtime.decoding.graph.layer import Layer, LayerRun
+from surgery_runtime.decoding.graph.layer import UNAWAITED, Layer, LayerRun
 from surgery_runtime.decoding.graph.nodes import NodeGrid
 from surgery_runtime.decoding.graph.pieces import PieceLibrary
 
@@ -88,7 +90,7 @@ class LayerSequence:
         self._layers = layers
         self._reach = layers.reach
         self._context: Context = (None,) * (2 * self._reach + 1)
-        self._checkpoints = deque([False] * self._reach)
+        self._checkpoints = deque([0] * self._reach)
         self._ready: list[LayerRun] = []
         self._grid: NodeGrid | None = None
 
@@ -104,9 +106,19 @@ class LayerSequence:
             last = self._ready[-1]
             self._ready[-1] = last._replace(repeat=last.repeat + run.repeat - settled_after)
 
-    def mark_checkpoint(self) -> None:
-        """Puts a checkpoint after the last round that was added."""
-        self._checkpoints[-1] = True
+    @property
+    def state(self) -> Hashable:
+        """All that later layers depend on, once those so far are taken."""
+        return self._context, tuple(self._checkpoints), self._grid
+
+    def fork(self) -> LayerSequence:
+        other = copy.copy(self)
+        other._checkpoints, other._ready = self._checkpoints.copy(), self._ready.copy()
+        return other
+
+    def mark_checkpoint(self, is_awaited: bool) -> None:
+        """Puts a checkpoint after the last round that was added, if it has none."""
+        self._checkpoints[-1] = True if is_awaited else self._checkpoints[-1] or UNAWAITED
 
     def close(self) -> None:
         """Says that no round follows, which releases the last layers."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -106,7 +107,12 @@ class LayerRun(NamedTuple):
 
     layer: Layer
     repeat: int
-    checkpoint: bool
+    checkpoint: int
+    """False, True, or `UNAWAITED`."""
+
+
+UNAWAITED = 2
+"""A checkpoint that may come late. No window is matched for its sake alone."""
 
 
 class Checkpoint(NamedTuple):
@@ -114,3 +120,44 @@ class Checkpoint(NamedTuple):
 
     raw: int
     flips: int
+
+
+class Checkpoints:
+    """Some in a row. Each row of `rows` has the words of `raw`, and then as many of `flips`."""
+
+    __slots__ = ("rows",)
+
+    def __init__(self, rows: NDArray[np.int64]) -> None:
+        self.rows = rows
+
+    @classmethod
+    def of(cls, checkpoints: Sequence[Checkpoint], words: int) -> Checkpoints:
+        if not checkpoints:
+            return NO_CHECKPOINTS
+        parts = (part.to_bytes(8 * words, "little") for each in checkpoints for part in each)
+        rows = np.frombuffer(bytearray().join(parts), np.int64)
+        return cls(rows.reshape(len(checkpoints), 2 * words))
+
+    @classmethod
+    def joined(cls, parts: Iterable[Checkpoints]) -> Checkpoints:
+        rows = [each.rows for each in parts if each]
+        return cls(np.concatenate(rows)) if rows else NO_CHECKPOINTS
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, index: int) -> Checkpoint:
+        halves = np.split(self.rows[index], 2)
+        return Checkpoint(*(int.from_bytes(half.tobytes(), "little") for half in halves))
+
+    def __iter__(self) -> Iterator[Checkpoint]:
+        return map(self.__getitem__, range(len(self)))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Iterable) and list(self) == list(other)
+
+    def __repr__(self) -> str:
+        return f"Checkpoints({list(self)})"
+
+
+NO_CHECKPOINTS = Checkpoints(np.zeros((0, 0), np.int64))

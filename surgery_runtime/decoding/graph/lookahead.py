@@ -37,8 +37,9 @@ def lookahead_for_schedule(
     options: ScheduleOptions,
     reach: int,
     qubits: Callable[[], Iterable[int]] | None = None,
-) -> int:
-    """The lookahead for a schedule in which one fault spans up to `reach` rounds.
+) -> tuple[int, int]:
+    """The lookahead for a schedule in which one fault spans up to `reach` rounds: past the end of a
+    merge, and within one.
 
     `qubits` gives those in use, and is called only if it matters. Without it, all of them count.
     """
@@ -46,7 +47,8 @@ def lookahead_for_schedule(
     distance = max(options.dx, options.dz)
     # Far beyond the spacelike distance, a longer merge no longer lowers the failure rate.
     merge = min(options.dm, round(4 * distance * stretch))
-    return max(round(_lookahead(distance, reach) * stretch), _lookahead(merge, 1))
+    least = round(_lookahead(distance, reach) * stretch)
+    return least, max(least, _lookahead(merge, 1))
 
 
 def lookahead_for_layers(layers: Sequence[Layer], runs: Sequence[LayerRun]) -> int:

@@ -9,7 +9,7 @@ from surgery_runtime.decoding.engine.kernel.bits import read_layer, store_bits
 from surgery_runtime.decoding.engine.kernel.compiling import EntryPoint, entry_point
 from surgery_runtime.decoding.engine.kernel.instructions import acquire_gil, release_gil
 from surgery_runtime.decoding.engine.kernel.native import CHECKED, compiled, inlined, struct_at
-from surgery_runtime.decoding.engine.kernel.structs import BOTH_PASSES, Stream
+from surgery_runtime.decoding.engine.kernel.structs import AWAITED, BOTH_PASSES, Stream
 from surgery_runtime.decoding.engine.kernel.window import add_event, commit, emit_row, next_cut
 
 # A command is one of the first two, which are the modes, or FINISH or RESET. With BATCH the bits
@@ -58,8 +58,10 @@ def _read_layers(s: Stream) -> int:
             return NO_ROOM
         progress.bits_used += reader.size
         first_node = progress.num_slots << s.matcher.shift
-        s.slots[progress.num_slots].stencil = stencil
-        s.slots[progress.num_slots].row = progress.rows_closed
+        slot = s.slots[progress.num_slots]
+        slot.stencil = stencil
+        slot.row = progress.rows_closed
+        slot.is_awaited = 0
         progress.num_slots += 1
         if not s.skimming:
             read_layer(s, reader, first_node)
@@ -71,6 +73,8 @@ def _read_layers(s: Stream) -> int:
             progress.segment += 1
             if segment.checkpoint:
                 progress.rows_closed += 1
+            if segment.checkpoint == AWAITED:
+                slot.is_awaited = 1
                 progress.due = 0
     return _WINDOW_DUE if progress.num_slots >= progress.due else _NEEDS_BITS
 
@@ -98,7 +102,7 @@ def _feed(s: Stream, address: int, stop: int, planned: int, finishing: int) -> i
                     while progress.rows_emitted < progress.rows_closed + finishing:
                         emit_row(s)
                     return 0
-                if progress.rows_emitted < progress.rows_closed:
+                while progress.rows_emitted < progress.rows_due:
                     emit_row(s)
                 progress.due = 0
         else:
@@ -118,7 +122,7 @@ def _rewind(s: Stream) -> None:
         for word in range(size):
             s.rows[(row & s.row_mask) * size + word] = 0
     for slot in range(-s.reach_back, 0):
-        s.slots[slot].row = 0
+        s.slots[slot].row = s.slots[slot].is_awaited = 0
     progress.segment = progress.repeats_done = progress.bits_stored = progress.bits_used = 0
     progress.num_slots = progress.num_events = progress.due = 0
     progress.rows_closed = progress.rows_emitted = 0

@@ -19,6 +19,8 @@ FAR = 2**60
 """A distance beyond all others."""
 TO_BOUNDARY = -1
 """The `mate_to` of a region that is matched to the boundary."""
+AWAITED = 1
+"""A checkpoint for whose sake the window is matched as soon as it can be."""
 
 # An event's role. The first two are bits: the matching passes in which it is a defect. Correlated
 # matching makes both passes, and plain matching only the second, which decides.
@@ -147,6 +149,8 @@ class Stencil(Struct):
     """How many layers back its edges' effects lie, at most."""
     reach_ahead: int
     """How many layers ahead its edges end or have effects, at most."""
+    in_merge: int
+    """Whether a merge runs in its round, so that a parity may hang on the layers after it."""
     num_presumed_edges: int
     """The length of `presumed_edges`."""
     presumed_edges: Pointer[int32]
@@ -166,7 +170,7 @@ class Segment(Struct):
     repeat: int
     """How many layers the stretch has."""
     checkpoint: int
-    """Whether its last layer closes a checkpoint."""
+    """Whether its last layer closes a checkpoint; `AWAITED` if that should come at once."""
 
 
 # The window.
@@ -180,6 +184,8 @@ class Slot(Struct):
     """The layer's tables."""
     row: int
     """The number of the checkpoint that covers it, counted from the shot's start."""
+    is_awaited: int
+    """Whether it closes a checkpoint that should come at once."""
 
 
 @layout
@@ -411,6 +417,8 @@ class Progress(Struct):
     """The length in use of `Stream.events`."""
     due: int
     """The `num_slots` at which to see again whether layers can be committed."""
+    rows_due: int
+    """What `rows_emitted` can rise to after that commit."""
     rows_closed: int
     """How many checkpoints have had their last layer read."""
     rows_emitted: int
@@ -441,6 +449,8 @@ class Stream(Struct):
     """Whether each window is matched twice."""
     lookahead: int
     """How many later layers must have been read before a layer is committed."""
+    least_lookahead: int
+    """How many are enough for a checkpoint, if they reach past the end of a merge."""
     reach_back: int
     """The largest `Stencil.reach_back` in the plan."""
     window: int

@@ -144,25 +144,47 @@ def commit(s: Stream, cut: int) -> bool:
     for slot in range(-s.reach_back, progress.num_slots):
         s.slots[slot].stencil = s.slots[slot + cut].stencil
         s.slots[slot].row = s.slots[slot + cut].row
+        s.slots[slot].is_awaited = s.slots[slot + cut].is_awaited
     return True
+
+
+@inlined
+def _slots_needed(s: Stream, cut: int) -> int:
+    """How many layers must be waiting before the first `cut` are committed for a checkpoint.
+
+    A chain that flips a merge's parity runs from its start to its end. So a window that stops
+    within the merge is easier to mislead than the whole history; one that passes its end is not.
+    """
+    beyond = cut - 1
+    while beyond < s.progress.num_slots and s.slots[beyond].stencil.in_merge:
+        beyond += 1
+    return min(max(beyond + 1, cut + s.least_lookahead), cut + s.lookahead)
 
 
 @inlined
 def next_cut(s: Stream) -> int:
     """How many layers to commit next. Sets `due` to the number that must be waiting by then."""
     progress, slots = s.progress, s.slots
-    cut, due = s.commit, s.window
-    if progress.rows_emitted < progress.rows_closed:
+    last = -s.reach_back
+    while last < progress.num_slots and not (
+        slots[last].is_awaited and slots[last].row >= progress.rows_emitted
+    ):
+        last += 1
+    if last < progress.num_slots:
         # A checkpoint waits. It needs its own layers, which stop before slot `end`, and any later
         # ones whose effects reach back into those.
-        end = progress.num_slots
-        while end > -s.reach_back and slots[end - 1].row > progress.rows_emitted:
-            end -= 1
+        end = last + 1
         cut = max(end, 0)
         for slot in range(cut, min(end + s.reach_back, progress.num_slots)):
             if slot - slots[slot].stencil.reach_back < end:
                 cut = slot + 1
-        due = max(cut + s.lookahead, end + s.reach_back) if cut else end + s.reach_back
+        due = max(_slots_needed(s, cut), end + s.reach_back) if cut else end + s.reach_back
+        progress.rows_due = slots[last].row + 1
+    else:
+        cut, due = s.commit, s.window
+        reached = cut - s.reach_back  # The first layer that a later commit can still affect.
+        is_read = reached < progress.num_slots
+        progress.rows_due = slots[reached].row if is_read else progress.rows_closed
     if due <= progress.num_slots:  # A committed edge must not lead to a layer that is yet to come.
         for slot in range(cut):
             due = max(due, slot + 1 + slots[slot].stencil.reach_ahead)
