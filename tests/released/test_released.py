@@ -1,7 +1,8 @@
 """What earlier releases offered and stored keeps working.
 
 Commit ad684c8 wrote `surface.json`, the files of version 1 and what is expected of them. Its job
-records, sweep rows and fits are opened by the tests of those formats.
+records, sweep rows and fits are opened by the tests of those formats. Commit a75f468 wrote
+`defects-v2.json`.
 """
 
 import hashlib
