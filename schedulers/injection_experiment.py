@@ -80,11 +80,16 @@ def schedule_injection(
     options = options or ScheduleOptions()
     measurement = stim.Circuit(f"M{basis} 0")
     plan, placement = lay_out(plan_execution(as_program(measurement), options), hardware, options)
-    regions = injection_regions(placement, 0, injection or Injection(), state)
+    if placement.alternates:
+        raise InputError(
+            f"the injection experiment needs a sound place, and {placement.chip.hardware.name} has "
+            "none; `surgery run --magic inject` can inject through defects"
+        )
+    opening, checked = injection_regions(placement, 0, injection or Injection(), state)
     builder = ScheduleBuilder(placement)
     actor = Actor(plan, builder)
-    builder.open(0, regions)
-    builder.idle(len(regions) + options.dm - 1)
+    builder.open(0, opening)
+    builder.idle(len(opening[0]) + options.dm - 1)
     actor.run()
     chip = placement.chip.hardware
     schedule = Schedule(
@@ -95,4 +100,4 @@ def schedule_injection(
         tuple(builder.take(is_final=True)),
         builder.num_registers,
     )
-    return InjectionExperiment(schedule, state, basis, regions[:-1])
+    return InjectionExperiment(schedule, state, basis, checked)

@@ -6,15 +6,11 @@ from collections import deque
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
-from schedulers.building.alternating import alternating_rounds
 from schedulers.building.ledger import ZERO, Ledger, Value
 from schedulers.building.regions import stretches
-from schedulers.fragments.shape import Region
 from schedulers.layout.timeline import Timeline
 from schedulers.logical.machine import Product
-from schedulers.placement.adapted import AdaptedPlacement
-from schedulers.placement.placement import Placement
-from schedulers.placement.ports import growth_region
+from schedulers.placement.placement import Opening, Placement
 from schedulers.schedule.history import History, StepLibrary
 from schedulers.schedule.registers import (
     ONE,
@@ -46,11 +42,12 @@ class ScheduleBuilder:
         self.merges = 0
         count = len(placement.patches)
         self._frames = range(frame_register(0, "X"), first_free_register(count))
-        self._timeline = Timeline(count, placement, placement.options.serial)
+        margins = placement if placement.alternates else None
+        self._timeline = Timeline(count, placement, placement.options.serial, margins)
         for patch, (rect, after) in enumerate(pairwise(placement.patches)):
             if rect.overlaps(after):
                 self._timeline.share(patch, patch + 1)
-        self._y_states: list[Region] = []
+        self._y_patches: list[int] = []
         self._y_rounds = 0
         self._ledger = Ledger(num_flow_registers(count))
         self._history = History(library or StepLibrary(placement.chip))
@@ -72,12 +69,7 @@ class ScheduleBuilder:
         live = () if is_final else (*self._values.values(), *self._given)
         updates = deque(self._ledger.take(timeline.end, live))
         cuts = {time for time, _ in updates}
-        sealed = (*timeline.seal(is_final), start, timeline.end)
-        if isinstance(self.placement, AdaptedPlacement):
-            rounds = alternating_rounds(self.placement, *sealed)
-        else:
-            rounds = stretches(self.placement, *sealed, cuts)
-        for each in rounds:
+        for each in stretches(self.placement, *timeline.seal(is_final), start, timeline.end, cuts):
             while updates and updates[0][0] <= each.start:
                 self._sequence.append(updates.popleft()[1])
             self._history.extend(self._sequence, each.kind, each.regions, each.stop - each.start)
@@ -114,19 +106,21 @@ class ScheduleBuilder:
             return
         if self._timeline.end != self._y_rounds:
             raise ValueError("|Y> can be prepared only before any other round")
-        regions = self.placement.y_regions(patch)
-        for region in regions:
-            self._history.extend(self._sequence, "prepare", (*self._y_states, region), 1)
-        self._y_states.append(self.placement.patch_region(patch, None, None))
+        regions = self.placement.y_regions(patch, self._y_rounds, tuple(self._y_patches))
+        cycles = list(map(self.placement.memory, self._y_patches))
+        for time, region in enumerate(regions, self._y_rounds):
+            beside = (cycle[time % len(cycle)] for cycle in cycles)
+            self._history.extend(self._sequence, "prepare", (*beside, region), 1)
+        self._y_patches.append(patch)
         self._y_rounds += len(regions)
         self._timeline.start_after(patch, self._y_rounds)
 
-    def open(self, patch: int, regions: Sequence[Region]) -> None:
+    def open(self, patch: int, opening: Opening) -> None:
         """Discards a patch and its frame, and starts it with these rounds, beside all others."""
-        self._clear_frame(patch, self._timeline.open(patch, regions))
+        self._clear_frame(patch, self._timeline.open(patch, opening))
 
     def grow(self, source: int, target: int) -> None:
-        start = self._timeline.open(target, [growth_region(self.placement, source, target)])
+        start = self._timeline.open(target, self.placement.growth(source, target))
         self._clear_frame(target, start)
         for pauli in "XZ":
             value = self._ledger.read(start, frame_register(source, pauli))
@@ -145,8 +139,8 @@ class ScheduleBuilder:
         terms = tuple(sorted(product.items()))
         self.placement.bus(terms)
         self.merges += 1
-        rounds = self.placement.merge_rounds(terms, rounds or self.placement.options.dm)
-        booking = self._timeline.merge(terms, rounds, fresh)
+        pace = self.placement.merge_pace(terms, rounds or self.placement.options.dm, fresh)
+        booking = self._timeline.merge(terms, pace.rounds, fresh, pace.period, pace.phase)
         if fresh is not None:
             self._clear_frame(fresh, booking.start)
         outcome = self.placement.outcome_register(terms)

@@ -68,8 +68,40 @@ def ideal_shape(rect: Rect) -> Shape:
 @lru_cache(maxsize=16)
 def injection_shapes(rect: Rect, injection: Injection, state: State = "T") -> tuple[Shape, ...]:
     """A shape a round: those that are checked, and then one that grows the patch to `rect`."""
+    _require_an_odd_side(rect)
     corner = _Corner.of(rect)
     small = corner.square(min(injection.distance, rect.width, rect.height))
+    new = set(rect.data_sites()) - set(small.data_sites())
+    bases = {site: corner.basis(site) for site in rect.data_sites() if site in new}
+    grown = growth(rect, bases, {pauli: corner.line(rect, pauli) for pauli in "XZ"})
+    return (*_checked(corner, small, injection.rounds, state), grown)
+
+
+def injection_in(square: Rect, rounds: int, state: State) -> tuple[list[Shape], dict[str, Support]]:
+    """Only the checked rounds, on a whole square; and the logical operators that they leave."""
+    corner = _Corner.of(square)
+    lines = {pauli: corner.line(square, pauli) for pauli in "XZ"}
+    return _checked(corner, square, rounds, state), lines
+
+
+def bare_injection(data: Site, ancilla: Site, third: Site, state: State) -> Shape:
+    """A round that starts one qubit in the state. The ancilla is coupled to both others."""
+    made = frozenset({(data, "X" if state == "T" else "Y")})
+    fragment = Fragment.of(
+        prepared=dict.fromkeys((data, ancilla, third), "X"),
+        # A rotation has to stand among gates. These do nothing, since the ancilla is in |+>.
+        gates=[(k, Interaction(site, "Z", ancilla, "X")) for k, site in enumerate((third, data))],
+        rotations=[(0, data, "T" if state == "T" else "S")],
+        measured={ancilla: "X", third: "X"},
+        flows=[
+            SiteFlow(data, after=made, slot=slot_of("X" if state == "T" else "Z")),
+            *(SiteFlow(site, results=(site,)) for site in (ancilla, third)),
+        ],
+    )
+    return Shape((Pattern.of(fragment),))
+
+
+def _checked(corner: _Corner, small: Rect, rounds: int, state: State) -> list[Shape]:
     lines = {pauli: corner.line(small, pauli) for pauli in "XZ"}
     # To the decoder T is no gate at all, which leaves |+>.
     made = lines["X"] if state == "T" else corner.y_line(small)
@@ -78,9 +110,12 @@ def injection_shapes(rect: Rect, injection: Injection, state: State = "T") -> tu
     bases = {site: corner.basis(site) for site in small.data_sites()}
     first = _round(corner, small, born, bases, "T" if state == "T" else "S")
     later = Shape((_round(corner, small, carried, {}, None),))
-    checked = (Shape((first, *preparations(bases))), *[later] * (injection.rounds - 1))
-    new = {site: corner.basis(site) for site in rect.data_sites() if site not in bases}
-    return (*checked, growth(rect, new, {pauli: corner.line(rect, pauli) for pauli in "XZ"}))
+    return [Shape((first, *preparations(bases))), *[later] * (rounds - 1)]
+
+
+def _require_an_odd_side(rect: Rect) -> None:
+    if rect.width % 2 == rect.height % 2 == 0:
+        raise InputError(f"injection needs an odd dx or dz, not {rect.height} and {rect.width}")
 
 
 class _Corner(NamedTuple):
@@ -92,10 +127,9 @@ class _Corner(NamedTuple):
 
     @classmethod
     def of(cls, rect: Rect) -> _Corner:
-        if rect.width % 2 == rect.height % 2 == 0:
-            raise InputError(f"injection needs an odd dx or dz, not {rect.height} and {rect.width}")
         if colour((2 * rect.x + 2, 2 * rect.y + 2)) == "Z":
             return cls(rect, 1, 1)
+        _require_an_odd_side(rect)
         return cls(rect, -1, 1) if rect.width % 2 else cls(rect, 1, -1)
 
     def seen(self, site: Site) -> Site:

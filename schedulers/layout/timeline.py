@@ -6,10 +6,10 @@ Time counts rounds. Nothing here knows of gates, so long programs can be counted
 from __future__ import annotations
 
 from bisect import bisect_left, insort
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Sized
 from dataclasses import dataclass, field
 from operator import attrgetter
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from schedulers.layout.geometry import Rect
 from schedulers.layout.routing import Bus, Terms
@@ -27,6 +27,22 @@ class Buses(Protocol):
 
     def detour(self, terms: Terms, taken: Sequence[Rect]) -> Bus | None:
         """One that keeps clear of other buses, if there is any."""
+
+
+class Margins(Protocol):
+    """For patches that may take several rounds to start or to end."""
+
+    def preparation(self, patch: int, basis: str, start: int) -> Sequence[Any]: ...
+
+    def readout(self, patch: int, basis: str, stop: int) -> Sized: ...
+
+
+class Pace(NamedTuple):
+    """How long a merge lasts. It starts `phase` rounds after a multiple of `period`."""
+
+    rounds: int
+    period: int = 1
+    phase: int = 0
 
 
 @dataclass(slots=True)
@@ -76,13 +92,15 @@ class _Track:
 class Timeline:
     """With `serial`, each operation waits for all that came before it."""
 
-    def __init__(self, num_patches: int, buses: Buses, serial: bool) -> None:
+    def __init__(
+        self, num_patches: int, buses: Buses, serial: bool, margins: Margins | None = None
+    ) -> None:
         self.end = 0
         """The number of rounds so far."""
         self.sealed = 0
         """Earlier rounds have been handed over, and can no longer change."""
         self._barrier = 0
-        self._buses, self._serial = buses, serial
+        self._buses, self._serial, self._margins = buses, serial, margins
         self._tracks = [_Track() for _ in range(num_patches)]
         self._lives: dict[int, Life] = {}
         self._bookings: list[Booking] = []
@@ -113,13 +131,14 @@ class Timeline:
         """Discards a patch, for a state that something else has made ready."""
         self._begin(patch, self._discard(patch), None).is_used = True
 
-    def open(self, patch: int, opening: Sequence[Any]) -> int:
-        """As `prepare`, with rounds of its own. It cuts short any opening that is under way."""
+    def open(self, patch: int, openings: Sequence[Sequence[Any]]) -> int:
+        """As `prepare`, with rounds of its own: for a start in round t, those at t in the cycle
+        `openings`. It cuts short any opening that is under way."""
         track = self._tracks[patch]
         track.free = min(track.free, self.end)
         life = self._begin(patch, self._discard(patch), None)
-        life.opening, life.is_used = opening, True
-        track.free = track.ready = life.start + len(opening)
+        life.opening, life.is_used = openings[life.start % len(openings)], True
+        track.free = track.ready = life.start + len(life.opening)
         return life.start
 
     def share(self, patch: int, other: int) -> None:
@@ -151,13 +170,20 @@ class Timeline:
         stop = max(track.free, self._barrier, self.sealed + 1)
         stop += stop == life.start + 1 and life.prepared not in (None, basis)
         stop += stop == life.start + len(life.opening)
+        if self._margins:
+            first = max(track.free - 1, self.sealed, life.start + len(life.opening))
+            while stop - len(self._margins.readout(patch, basis, stop)) < first:
+                stop += 1
         life.stop, life.read_out, life.is_used = stop, basis, True
         track.life, track.basis, track.free = None, basis, stop
         self.end = max(self.end, stop)
         return stop
 
-    def merge(self, terms: Terms, rounds: int, fresh: int | None) -> Booking:
-        """The patch `fresh` is discarded, and starts again in the merge's first round."""
+    def merge(
+        self, terms: Terms, rounds: int, fresh: int | None, period: int = 1, phase: int = 0
+    ) -> Booking:
+        """Takes the fields of a `Pace`. The patch `fresh` is discarded, and starts again in the
+        merge."""
         self._pause_if_serial()
         start, tracks = self._barrier, self._tracks
         for patch, pauli in terms:
@@ -170,7 +196,7 @@ class Timeline:
                 track.pauli, track.ready, track.taken = pauli, track.free, []
             if track.ready > start:  # Cheaper than `max`, and products can be hundreds wide.
                 start = track.ready
-        start, detour = self._find_room(terms, start, rounds)
+        start, detour = self._find_room(terms, start, Pace(rounds, period, phase))
         booking = Booking(start, start + rounds, terms, fresh, detour)
         insort(self._bookings, booking, key=_START)
         self._longest, free = max(self._longest, rounds), booking.stop + 1
@@ -200,13 +226,15 @@ class Timeline:
         """No later operation on the patch starts before this round."""
         return self._tracks[patch].ready
 
-    def _find_room(self, terms: Terms, start: int, rounds: int) -> tuple[int, Bus | None]:
+    def _find_room(self, terms: Terms, start: int, pace: Pace) -> tuple[int, Bus | None]:
+        rounds, period, phase = pace
         taken = sorted({span for patch, _ in terms for span in self._tracks[patch].taken})
         obstructions = 0
         while True:
+            start += (phase - start) % period
             for begins, ends in taken:
                 if begins <= start + rounds and start < ends:
-                    start = ends
+                    start = ends + (phase - ends) % period
             first = bisect_left(self._bookings, start - self._longest, key=_START)
             last = bisect_left(self._bookings, start + rounds, key=_START)
             beside = [each for each in self._bookings[first:last] if each.stop > start]
@@ -238,7 +266,8 @@ class Timeline:
             return life.start
         free = max(track.free, self._barrier)
         if life:
-            life.stop = free
+            # A state that is discarded need not be made to the end.
+            life.stop = free = max(life.start, min(free, self.end)) if life.opening else free
         return free
 
     def _wake(self, patch: int) -> Life:
@@ -252,7 +281,9 @@ class Timeline:
 
     def _begin(self, patch: int, start: int, prepared: str | None) -> Life:
         life = Life(patch, start, prepared)
-        free = start + (prepared is not None)
+        if prepared and self._margins:
+            life.opening = self._margins.preparation(patch, prepared, start)
+        free = start + (len(life.opening) or prepared is not None)
         track = self._tracks[patch]
         track.life, track.held_from, track.pauli = life, None, ""
         track.free = track.ready = free

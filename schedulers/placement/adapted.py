@@ -3,111 +3,147 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import cache, cached_property, partial
-from typing import Generic, NamedTuple, TypeVar
+from functools import cache
 
 from hardware_models import InputError, Site, SurgeryWarning
 from schedulers.codes.checks import OTHER
+from schedulers.codes.injection import Injection, State
 from schedulers.codes.midcycle.operators import Unfit, site_of
-from schedulers.codes.midcycle.pieces import CutCode
-from schedulers.codes.midcycle.squares import Squares, merged_squares, patch_squares
-from schedulers.codes.midcycle.surgery import LEAST_ROUNDS, MergeCode, PatchCode
-from schedulers.fragments.shape import Region
+from schedulers.codes.midcycle.seeds import ideal_start
+from schedulers.codes.midcycle.surgery import MergeCode, PatchCode
+from schedulers.fragments.shape import Region, Shape
 from schedulers.layout.core import Arrangement
-from schedulers.layout.geometry import Rect
-from schedulers.layout.routing import Bus, Router, Terms
+from schedulers.layout.geometry import Rect, hull
+from schedulers.layout.routing import Bus, Terms
+from schedulers.layout.timeline import Booking, Pace
 from schedulers.options import ScheduleOptions
-from schedulers.placement.flaws import Flaws
-from schedulers.placement.placement import Placement, frame_registers
-from schedulers.placement.trials import Outcome, trial
+from schedulers.placement.drafts import Demand
+from schedulers.placement.fitting import Choice, Fitter, Standing
+from schedulers.placement.placement import Cycle, Opening, Placement, frame_registers
+from schedulers.placement.seeding import Seeded, grown, injected, squares_in, y_state
+from schedulers.placement.trials import lengthened, memory_trials, merge_trial
 from schedulers.schedule.kept import Kept
-from schedulers.schedule.registers import flip_register
 from schedulers.schedule.schedule import PatchInfo
 
 MOST_MERGE_DISTANCE = 200
 """A merge's length is found by trying it, so it cannot be endless."""
-_MEMORY_ROUNDS = 6
-_Code = TypeVar("_Code", PatchCode, MergeCode)
-
-
-class _Choice(NamedTuple, Generic[_Code]):
-    shortfall: int
-    """Minus the least distance, so that the best choice is the least."""
-    risk: float
-    code: _Code
+_LONGEST_PERIOD = 4
 
 
 class AdaptedPlacement(Placement):
-    """Its rounds alternate, so a region depends on whether its round is even or odd.
+    """Its codes take turns at their checks, so a region depends on the number of its round."""
 
-    With `thorough`, each code is the best of several ways to cut and fold it.
-    """
+    alternates = True
 
     def __init__(
         self,
-        flaws: Flaws,
+        fitter: Fitter,
         arrangement: Arrangement,
         options: ScheduleOptions,
         buses: Mapping[Terms, Bus],
-        names: Sequence[str],
-        thorough: bool,
+        demand: Demand,
+        thorough: bool = False,
     ) -> None:
-        super().__init__(flaws.chip, arrangement, options, buses, None)
-        self.flaws, self._names, self._thorough = flaws, names, thorough
+        super().__init__(fitter.flaws.chip, arrangement, options, buses, None)
+        self.flaws, self._fitter, self._thorough = fitter.flaws, fitter, thorough
+        self._demand, self._names = demand, demand.names
         self._patch = cache(self._choose_patch)
         self._merge = cache(self._choose_merge)
-        self._kept_by_merge = cache(self._lengthen)
+        self._lengthened = cache(self._lengthen)
+        self._y_state, self._growth = cache(self._make_y_state), cache(self._make_growth)
+        self._injection = cache(self._make_injection)
+        self._merged_rounds: dict[tuple[Terms, int | None, int], int] = {}
+        """By the product, its fresh patch and the length of the whole merge."""
         self._announced: dict[str, Kept] = {}
 
-    def standing(self) -> tuple[int, float]:
-        """Less is better. Raises `Unfit` if a patch or a known merge cannot be had."""
-        choices = [self._patch(patch)[:2] for patch in range(len(self.patches))]
-        choices += (self._merge(terms)[:2] for terms in self._buses)
-        return max(shortfall for shortfall, _ in choices), sum(risk for _, risk in choices)
+    def sketch(self) -> Standing:
+        """A quick estimate of `standing`, though with risks on a scale of its own."""
+        standings = []
+        for patch, rect in enumerate(self.patches):
+            with self._blaming(self._names[patch], ((patch, ""),)):
+                standings.append(self._fitter.sketches(rect)[0].standing)
+        for terms, bus in self._buses.items():
+            with self._blaming(self._product_name(terms), terms):
+                standings.append(self._fitter.sketches(bus)[0].standing)
+        return _together(standings)
+
+    def standing(self) -> Standing:
+        """Raises `Unfit` if a patch or a known merge cannot be had."""
+        standings = [self._patch(patch).standing for patch in range(len(self.patches))]
+        return _together([*standings, *(self._merge(terms).standing for terms in self._buses)])
+
+    def thorough(self) -> AdaptedPlacement:
+        """The same, with each code the best of several ways to cut and fold it."""
+        return AdaptedPlacement(
+            self._fitter, self.arrangement, self.options, self._buses, self._demand, True
+        )
 
     def announce(self) -> None:
         """Warns of the distance that the patches and the known merges lose, or refuses them."""
+        demand, periods = self._demand, []
         for patch, rect in enumerate(self.patches):
-            code, rounds = self._patch(patch).code, _MEMORY_ROUNDS
-            found = [self._try_patch(code, t, rounds) for t in (0, 1)]
-            dz, dx = (min(each[basis].distance(1) for each in found) for basis in (0, 1))
-            self._announce(Kept(self._names[patch], dx, dz), [rect])
+            code = self._patch(patch).code
+            dz, dx = (each.distance(1) for each in memory_trials(self.chip, code, 2))
+            self._announce(Kept(self._names[patch], dx, dz), rect, [rect])
+            periods.append(code.period)
         for terms in self._buses:
-            self.merge_rounds(terms, self.options.dm)
+            # Only the twist-free protocol merges its ancilla, and it starts that afresh for X.
+            last = terms[-1][0] if all(pauli == "X" for _, pauli in terms) else None
+            fresh = last if demand.has_ancilla and last == len(self.patches) - 1 else None
+            periods.append(self.merge_pace(terms, self.options.dm, fresh).period)
+        if demand.y_patch is not None and not demand.reserved:
+            periods.append(self._y_state(demand.y_patch, 0, ()).period)
+        # A detector reaches back at most a period, and less in a memory that skips no check.
+        if demand.reserved or self._buses or max(periods) > 2:
+            self.chip.span = _LONGEST_PERIOD if demand.reserved else max(periods)
 
     @property
     def kept(self) -> tuple[Kept, ...]:
         return tuple(self._announced.values())
 
-    def merge_rounds(self, terms: Terms, distance: int) -> int:
-        kept = self._kept_by_merge(terms, distance)
-        self._announce(kept, self._rects(terms))
-        assert kept.rounds is not None
-        return kept.rounds
+    def merge_pace(self, terms: Terms, distance: int, fresh: int | None) -> Pace:
+        kept, pace = self._lengthened(terms, distance, fresh)
+        lowest = min((self.patches[patch] for patch, _ in terms), key=lambda rect: rect[2:])
+        self._announce(kept, lowest, self._rects(terms))
+        return pace
 
-    def patch_round(
-        self, patch: int, time: int, prepared: str | None, read_out: str | None
-    ) -> Region:
-        shape = self._patch(patch).code.shape(time % 2, prepared, read_out)
-        return Region(shape, 0, 0, frame_registers([patch]))
+    def merge_phases(self, booking: Booking) -> dict[int, Region]:
+        terms, fresh = booking.terms, booking.fresh
+        rounds = self._merged_rounds[terms, fresh, booking.stop - booking.start]
+        shapes, _ = self._merge(terms).code.passage(rounds, _position(terms, fresh))
+        registers = (*frame_registers(patch for patch, _ in terms), self.outcome_register(terms))
+        return {t: Region(shape, 0, 0, registers) for t, shape in enumerate(shapes, booking.start)}
 
-    def merge_round(
-        self, terms: Terms, start: int, number: int, rounds: int, fresh: int | None
-    ) -> Region:
-        patches = [patch for patch, _ in terms]
-        position = None if fresh is None else patches.index(fresh)
-        with self._blaming(self._product_name(terms), terms):
-            shape = self._merge(terms).code.shape(start, number, rounds, position)
-        return Region(shape, 0, 0, (*frame_registers(patches), self.outcome_register(terms)))
+    def memory(self, patch: int) -> Cycle:
+        code = self._patch(patch).code
+        return _regions(patch, code.memory(0, code.period))
+
+    def preparation(self, patch: int, basis: str, start: int) -> Sequence[Region]:
+        return _regions(patch, self._patch(patch).code.preparation(basis, start))
+
+    def readout(
+        self, patch: int, basis: str, stop: int, prepared: str | None = None
+    ) -> Sequence[Region]:
+        return _regions(patch, self._patch(patch).code.readout(basis, stop))
+
+    def ideal_start(self, patch: int) -> Opening:
+        code = self._patch(patch).code
+        return tuple(_regions(patch, ideal_start(code, start)) for start in range(code.period))
 
     def detour(self, terms: Terms, taken: Sequence[Rect]) -> Bus | None:
         """None: a product keeps the one bus whose distance has been reported."""
         return None
 
-    def y_regions(self, patch: int) -> list[Region]:
-        raise InputError("|Y> cannot be made through defects, nor on a hex lattice")
+    def y_regions(self, patch: int, start: int, beside: tuple[int, ...]) -> list[Region]:
+        return list(_regions(patch, self._y_state(patch, start, beside).rounds[0]))
+
+    def injection(self, patch: int, injection: Injection, state: State) -> tuple[Opening, int]:
+        return self._injection(patch, injection, state)
+
+    def growth(self, source: int, target: int) -> Opening:
+        return self._growth(source, target)
 
     def describe(self, names: Iterable[str]) -> tuple[PatchInfo, ...]:
         def qubits(sites: Iterable[Site]) -> tuple[int, ...]:
@@ -117,139 +153,100 @@ class AdaptedPlacement(Placement):
         return tuple(
             PatchInfo(
                 name,
-                qubits(site for site in rect.data_sites() if site in code.cut.sites),
+                qubits(site for site in rect.data_sites() if site in code.sites),
                 *(qubits(map(site_of, sorted(code.logicals[pauli]))) for pauli in "XZ"),
             )
             for name, rect, code in zip(names, self.patches, codes, strict=True)
         )
 
     def _route(self, terms: Terms, taken: Sequence[Rect] = ()) -> Bus | None:
-        return self._router.route(terms, taken)
+        return self._router_for(terms).route(terms, taken)
 
-    @cached_property
-    def _router(self) -> Router:
-        return Router(self.arrangement)
+    def _obstacles(self) -> list[tuple[int, int]]:
+        return []
 
-    def _choose_patch(self, patch: int) -> _Choice[PatchCode]:
-        def judged(cut: CutCode, lean: int) -> _Choice[PatchCode]:
-            code = PatchCode(cut, lean)
-            found = self._try_patch(code, 0, _MEMORY_ROUNDS - 2)
-            least = min(each.distance(1) for each in found)
-            return _Choice(-least, sum(each.risks[1] for each in found), code)
-
+    def _choose_patch(self, patch: int) -> Choice[PatchCode]:
         with self._blaming(self._names[patch], ((patch, ""),)):
-            return self._best(self._ways(patch_squares(self.patches[patch]), judged))
+            return self._fitter.patch(self.patches[patch], self._thorough)
 
-    def _choose_merge(self, terms: Terms) -> _Choice[MergeCode]:
-        bus, patches = self.bus(terms), [self._patch(patch).code for patch, _ in terms]
-        paulis, parity = [pauli for _, pauli in terms], 1 << len(terms)
-        rounds = LEAST_ROUNDS + 1
-
-        def ways(slant: int) -> Iterator[Callable[[], _Choice[MergeCode]]]:
-            squares, own = merged_squares(bus, self.patches, self.options.domain_walls, slant)
-
-            def judged(cut: CutCode, lean: int) -> _Choice[MergeCode]:
-                code = MergeCode(cut, lean, patches, paulis, own)
-                found = [self._try_merge(code, terms, 0, rounds, other) for other in (False, True)]
-                # This merge is short, and errors through time are left to its true length.
-                least = min(each.distance(parity - 1) for each in found)
-                risk = sum(
-                    r for each in found for flips, r in each.risks.items() if flips != parity
-                )
-                return _Choice(-least, risk, code)
-
-            return self._ways(squares, judged)
-
-        slants = (1, -1) if any(joint.seam for joint in bus.attachments) else (1,)
+    def _choose_merge(self, terms: Terms) -> Choice[MergeCode]:
+        codes = tuple(self._patch(patch).code for patch, _ in terms)
         with self._blaming(self._product_name(terms), terms):
-            return self._best(way for slant in slants for way in ways(slant))
+            return self._fitter.merge(self.bus(terms), codes, self._thorough)
 
-    def _ways(
-        self, squares: Squares, judged: Callable[[CutCode, int], _Choice[_Code]]
-    ) -> Iterator[Callable[[], _Choice[_Code]]]:
-        """To cut and fold some checks."""
-        seen = []
-        for yielding in (0, 1):
-            cut = CutCode(squares, self.flaws.is_linked, yielding)
-            if cut.pieces not in seen:
-                seen.append(cut.pieces)
-                yield from (partial(judged, cut, lean) for lean in self.flaws.leans)
+    def _make_y_state(self, patch: int, start: int, beside: tuple[int, ...]) -> Seeded:
+        rect, (standing, code), name = self.patches[patch], self._patch(patch), self._names[patch]
+        side = max(rect[2:]) if self.options.y_state == "in-place" else 1
+        taken = [self.patches[each].grown(1) for each in beside]
+        squares = squares_in(self.arrangement.bounds, side)
+        free = (each for each in squares if not any(map(hull([each, rect]).overlaps, taken)))
+        # The twist exchanges X and Z errors, so only a full square keeps the larger distance.
+        wanted = -standing.shortfall if rect.width == rect.height else side
+        with self._blaming(f"|Y> on {name}", ((patch, ""),)):
+            seeded = y_state(self._fitter, rect, code, start, free, wanted)
+        if side > 1:
+            dz = seeded.distance if rect.height < rect.width > seeded.square.width else None
+            asked = rect._replace(height=min(rect[2:]))
+            self._announce(Kept(f"|Y> on {name}", seeded.distance, dz), asked, [rect.grown(1)])
+        return seeded
 
-    def _best(self, ways: Iterable[Callable[[], _Choice[_Code]]]) -> _Choice[_Code]:
-        choices, refusals = [], []
-        for way in ways:
-            try:
-                choices.append(way())
-            except Unfit as refusal:
-                refusals.append(refusal)
-            if choices and not self._thorough:
-                break
-        if not choices:
-            raise refusals[0]
-        return min(choices, key=lambda each: each[:2])
+    def _make_injection(
+        self, patch: int, injection: Injection, state: State
+    ) -> tuple[Opening, int]:
+        rect, name = self.patches[patch], f"injection on {self._names[patch]}"
+        with self._blaming(name, ((patch, ""),)):
+            seeded = injected(self._fitter, rect, self._patch(patch).code, injection, state)
+        if seeded.distance < (asked := min(injection.distance, *rect[2:])):
+            warnings.warn(
+                f"{name} starts from distance {seeded.distance} of {asked}, so its states are "
+                f"worse, because of {self.flaws.named([rect])}",
+                SurgeryWarning,
+                stacklevel=2,
+            )
+        checked = injection.rounds if seeded.square.width > 1 else 1
+        return tuple(_regions(patch, shapes) for shapes in seeded.rounds), checked
 
-    def _try_patch(self, code: PatchCode, start: int, rounds: int) -> list[Outcome]:
-        """A memory in X, and one in Z."""
-        found = []
-        for basis in "XZ":
-            ends = [(basis, None), *[(None, None)] * (rounds - 2), (None, basis)]
-            shapes = (code.shape(time % 2, *each) for time, each in enumerate(ends, start))
-            regions = [(Region(shape, 0, 0, frame_registers([0])),) for shape in shapes]
-            found.append(trial(self.chip, regions, [{flip_register(0, basis)}]))
-        return found
+    def _make_growth(self, source: int, target: int) -> Opening:
+        small, name = self.patches[source], f"the growth of {self._names[source]}"
+        old, new = self._patch(source), self._patch(target)
+        wanted = -max(old.standing.shortfall, new.standing.shortfall)
+        with self._blaming(name, ((target, ""),)):
+            seeded = grown(self._fitter, small, old.code, new.code, wanted)
+        asked = small._replace(height=min(small[2:]))
+        self._announce(Kept(name, seeded.distance, None), asked, [self.patches[target]])
+        return tuple(_regions(target, shapes) for shapes in seeded.rounds)
 
-    def _try_merge(
-        self, code: MergeCode, terms: Terms, start: int, rounds: int, other: bool
-    ) -> Outcome:
-        """With each patch in the basis of its term: each one's observable, then the parity. Or with
-        each in the `other` basis: the pairs that survive."""
-        bases = [(patch, OTHER[pauli] if other else pauli) for patch, pauli in terms]
-        outcome = self.outcome_register(terms)
-        registers = (*frame_registers(patch for patch, _ in terms), outcome)
-        regions = [
-            tuple(self.patch_round(patch, start - 1, basis, None) for patch, basis in bases),
-            *(
-                (Region(code.shape(start, k, rounds, None), 0, 0, registers),)
-                for k in range(rounds)
-            ),
-            tuple(self.patch_round(patch, start + rounds, None, basis) for patch, basis in bases),
-        ]
-        frames = [flip_register(*each) for each in bases]
-        if other:
-            return trial(self.chip, regions, [{frames[0], each} for each in frames[1:]])
-        return trial(self.chip, regions, [*({each} for each in frames), {outcome}], frames)
-
-    def _lengthen(self, terms: Terms, distance: int) -> Kept:
+    def _lengthen(self, terms: Terms, distance: int, fresh: int | None) -> tuple[Kept, Pace]:
         """What a merge keeps once it lasts long enough for its parity to have `distance`."""
         if distance > MOST_MERGE_DISTANCE:
             raise InputError(f"through defects, dm can be at most {MOST_MERGE_DISTANCE}")
-        code, name, parity = self._merge(terms).code, self._product_name(terms), 1 << len(terms)
-        rounds, reached = max(LEAST_ROUNDS, distance + 3), 0
+        code, name = self._merge(terms).code, self._product_name(terms)
+        position = _position(terms, fresh)
         with self._blaming(name, terms):
-            while True:
-                found = [self._try_merge(code, terms, start, rounds, False) for start in (0, 1)]
-                if (reached := min(each.distances[parity] for each in found)) >= distance:
-                    break
-                if rounds > LEAST_ROUNDS + 4 * distance:
-                    raise Unfit(f"they hold its parity to distance {reached}")
-                rounds += distance - reached
-            across = [self._try_merge(code, terms, start, rounds, True) for start in (0, 1)]
+            rounds, reached, along = lengthened(self.chip, code, distance, position)
+            across = merge_trial(self.chip, code, rounds, position, True).distance(-1)
+            shapes, lead = code.passage(rounds, position)
         kept: dict[str, list[int]] = {"X": [], "Z": []}
-        for k, (_, pauli) in enumerate(terms):
-            kept[OTHER[pauli]] += (each.distance(1 << k) for each in found)
+        for (_, pauli), own in zip(terms, along, strict=True):
+            kept[OTHER[pauli]].append(own)
         # Only a straight bus between Z terms is as wide as the patches are; any other is dx wide.
         dx, dz = self.options.dx, self.options.dz
         is_all_z = not kept["Z"]
         is_dz = dz < dx or (is_all_z and (dz == dx or len(self.bus(terms).rects) == 1))
-        kept["Z" if is_dz and kept["X"] else "X"] += (each.distance(-1) for each in across)
-        return Kept(name, min(kept["X"]), min(kept["Z"], default=None), reached, rounds)
+        kept["Z" if is_dz and kept["X"] else "X"].append(across)
+        self._merged_rounds[terms, fresh, len(shapes)] = rounds
+        return (
+            Kept(name, min(kept["X"]), min(kept["Z"], default=None), reached, len(shapes)),
+            Pace(len(shapes), code.common_period, -lead),
+        )
 
-    def _announce(self, kept: Kept, rects: Sequence[Rect]) -> None:
-        key = f"{kept.name} {kept.rounds}"
+    def _announce(self, kept: Kept, asked: Rect, rects: Sequence[Rect]) -> None:
+        """The sides of `asked` are the distances of a sound chip."""
+        key = str(kept)
         if key in self._announced:
             return
-        least, loss = self.options.min_distance, kept.loss(self.options)
-        if least and kept._replace(dm=None).distance < least:
+        least, loss = self.options.min_distance, kept.loss(asked.height, asked.width)
+        if least and loss and kept._replace(dm=None).distance < least:
             raise InputError(
                 f"{loss}, below --min-distance {least}, at the best place found on "
                 f"{self.chip.hardware.name}; in the way: {self.flaws.named(rects)}"
@@ -277,3 +274,15 @@ class AdaptedPlacement(Placement):
         except Unfit as refusal:
             flaws = self.flaws.named(self._rects(terms))
             raise Unfit(f"{name} cannot run through {flaws}: {refusal}") from None
+
+
+def _together(standings: Sequence[Standing]) -> Standing:
+    return Standing(max(each.shortfall for each in standings), sum(each.risk for each in standings))
+
+
+def _regions(patch: int, shapes: Iterable[Shape]) -> tuple[Region, ...]:
+    return tuple(Region(shape, 0, 0, frame_registers([patch])) for shape in shapes)
+
+
+def _position(terms: Terms, patch: int | None) -> int | None:
+    return None if patch is None else [each for each, _ in terms].index(patch)

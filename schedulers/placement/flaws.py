@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import cached_property
 from statistics import median
 
-from hardware_models import Hardware, Site
+from hardware_models import CalibratedNoise, Hardware, Site
 from hardware_models.values import Pair, ordered
 from schedulers.layout.geometry import Rect, corners_of
 from schedulers.schedule.chip import ChipView
@@ -29,6 +29,13 @@ class Flaws:
         a, b = self.chip.site(a), self.chip.site(b)
         is_left_out = not self.left_out.isdisjoint(((a,), (b,), ordered(a, b)))
         return self.chip.hardware.link(a, b) is not None and not is_left_out
+
+    def error(self, *sites: Site) -> float:
+        """The calibrated error of a qubit's readout, or of a coupler's gate; 0 if there is none."""
+        if not isinstance(self.chip.hardware.noise, CalibratedNoise):
+            return 0.0
+        gate = "M" if len(sites) == 1 else "CZ"
+        return self.chip.hardware.error_rate(gate, [self.chip.site(each) for each in sites])
 
     @cached_property
     def leans(self) -> tuple[int, ...]:

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
 from hardware_models import Hardware, InputError, Site
 from schedulers.codes.checks import Check, at_origin
 from schedulers.codes.gadgets import Reach, gadget
+from schedulers.codes.growth import growth_from_below
+from schedulers.codes.injection import Injection, State, ideal_shape, injection_shapes
 from schedulers.codes.merged_code import MergedCode, MergeShapes, merged_code
 from schedulers.codes.patch import patch_shape
 from schedulers.codes.y_state import workspace, y_shapes
@@ -17,6 +19,7 @@ from schedulers.fragments.shape import Region, Shape
 from schedulers.layout.core import Arrangement
 from schedulers.layout.geometry import STEP_OUT, Rect, Side, logical_line
 from schedulers.layout.routing import Bus, Router, Terms
+from schedulers.layout.timeline import Booking, Pace
 from schedulers.options import Elongated, ScheduleOptions
 from schedulers.placement.embedding import Link
 from schedulers.schedule.chip import ChipView
@@ -25,6 +28,11 @@ from schedulers.schedule.registers import OUTCOME, flip_register, outcome_regist
 from schedulers.schedule.schedule import PatchInfo
 
 _KEPT_BUSES = 1024
+
+Cycle = tuple[Region, ...]
+"""Regions that take turns: round t has `cycle[t % len(cycle)]`."""
+Opening = tuple[tuple[Region, ...], ...]
+"""A patch's first rounds. If it starts in round t, they are `opening[t % len(opening)]`."""
 
 
 def mode_without_resonators(hardware: Hardware | None) -> Elongated:
@@ -68,6 +76,9 @@ class Placement:
     |Y> is made in `y_square`, or injected if that is None.
     """
 
+    alternates = False
+    """Whether a patch's rounds differ from one to the next."""
+
     def __init__(
         self,
         chip: ChipView,
@@ -83,6 +94,7 @@ class Placement:
         self._buses = buses
         self._y_square = y_square
         self._shortest = lru_cache(_KEPT_BUSES)(self._route)
+        self._router = lru_cache(None)(self._make_router)
         self.merge_regions = lru_cache(_KEPT_BUSES)(self._merge_regions)
         self.patch_region = lru_cache(None)(self._patch_region)
 
@@ -103,17 +115,51 @@ class Placement:
         except InputError:
             return None
 
-    def merge_rounds(self, terms: Terms, distance: int) -> int:
-        """How long a merge lasts when it is asked for with this dm."""
-        return distance
+    def merge_pace(self, terms: Terms, distance: int, fresh: int | None) -> Pace:
+        """That of a merge which is asked for with this dm."""
+        return Pace(distance)
+
+    def merge_phases(self, booking: Booking) -> dict[int, Region]:
+        """By round: the regions of a merge, each of which lasts until the next."""
+        bus = booking.detour or self.bus(booking.terms)
+        first, middle, last, only = self.merge_regions(bus, booking.fresh)
+        if booking.stop == booking.start + 1:
+            return {booking.start: only}
+        return {booking.start + 1: middle, booking.stop - 1: last, booking.start: first}
+
+    def memory(self, patch: int) -> Cycle:
+        return (self.patch_region(patch, None, None),)
+
+    def preparation(self, patch: int, basis: str, start: int) -> Sequence[Region]:
+        return (self.patch_region(patch, basis, None),)
+
+    def readout(
+        self, patch: int, basis: str, stop: int, prepared: str | None = None
+    ) -> Sequence[Region]:
+        """The rounds up to `stop`. With `prepared`, the patch has no others."""
+        return (self.patch_region(patch, prepared, basis),)
+
+    def ideal_start(self, patch: int) -> Opening:
+        """Starts |+> without noise, for a simulator to turn after the first round."""
+        return self._opening(patch, [ideal_shape(at_origin(self.patches[patch]))])
+
+    def injection(self, patch: int, injection: Injection, state: State) -> tuple[Opening, int]:
+        """Also gives how many of the rounds are checked, which no start changes."""
+        shapes = injection_shapes(at_origin(self.patches[patch]), injection, state)
+        return self._opening(patch, shapes), injection.rounds
+
+    def growth(self, source: int, target: int) -> Opening:
+        """A patch grows into the one whose bottom left corner it fills."""
+        small, rect = self.patches[source], at_origin(self.patches[target])
+        return self._opening(target, [growth_from_below(rect, small.width, small.height)])
 
     @property
     def kept(self) -> tuple[Kept, ...]:
         """The distances of the patches, and of the merges so far, if they run through defects."""
         return ()
 
-    def y_regions(self, patch: int) -> list[Region]:
-        """The rounds that make |Y>."""
+    def y_regions(self, patch: int, start: int, beside: tuple[int, ...]) -> list[Region]:
+        """The rounds from `start` on that make |Y>, while the patches `beside` hold theirs."""
         rect, square = self.patches[patch], self._y_square
         if square and not square.contains(rect):  # A factory has a |Y> of its own.
             square = workspace(rect, self.arrangement.bounds)
@@ -134,6 +180,10 @@ class Placement:
             )
             for name, rect in zip(names, self.patches, strict=True)
         )
+
+    def _opening(self, patch: int, shapes: Iterable[Shape]) -> Opening:
+        plain = self.patch_region(patch, None, None)
+        return (tuple(plain._replace(shape=shape) for shape in shapes),)
 
     def _patch_region(self, patch: int, prepared: str | None, read_out: str | None) -> Region:
         return patch_region(patch, self.patches[patch], prepared, read_out)
@@ -161,8 +211,7 @@ class Placement:
         return plain
 
     def _route(self, terms: Terms, taken: Sequence[Rect] = ()) -> Bus | None:
-        is_narrow = self.patches[terms[0][0]].height < self.options.dx
-        bus = (self._narrow_router if is_narrow else self._router).route(terms, taken)
+        bus = self._router_for(terms).route(terms, taken)
         if bus is None:
             return None
         code, origin = sound_code(bus, self.patches, self.options.domain_walls)
@@ -171,16 +220,17 @@ class Placement:
                 return None
         return bus
 
-    @cached_property
-    def _router(self) -> Router:
-        broken = self.chip.broken_cells(self.arrangement.bounds)
-        return Router(self.arrangement, broken, self._has_seam)
+    def _router_for(self, terms: Terms) -> Router:
+        """The lower patches of a factory have narrower buses."""
+        is_narrow = self.patches[terms[0][0]].height < self.options.dx
+        return self._router(min(rect.height for rect in self.patches) if is_narrow else None)
 
-    @cached_property
-    def _narrow_router(self) -> Router:
-        """For the lower patches of a factory."""
-        broken = self.chip.broken_cells(self.arrangement.bounds)
-        return Router(self.arrangement, broken, self._has_seam, min(r.height for r in self.patches))
+    def _make_router(self, width: int | None) -> Router:
+        return Router(self.arrangement, self._obstacles(), self._has_seam, width)
+
+    def _obstacles(self) -> list[tuple[int, int]]:
+        """The cells that a bus must avoid."""
+        return self.chip.broken_cells(self.arrangement.bounds)
 
     def _has_seam(self, patch: int, side: Side) -> bool:
         if self.options.elongated != "resonator":

@@ -5,39 +5,28 @@ from __future__ import annotations
 from functools import lru_cache
 
 from hardware_models import InputError
-from schedulers.codes.checks import at_origin
-from schedulers.codes.growth import growth_from_below
-from schedulers.codes.injection import Injection, State, ideal_shape, injection_shapes
+from schedulers.codes.injection import Injection, State
 from schedulers.fragments.shape import Region
-from schedulers.placement.placement import Placement
+from schedulers.placement.placement import Opening, Placement
 from schedulers.schedule.composed import ComposedStep
 from schedulers.schedule.step import Step
 
 
-def ideal_regions(placement: Placement, patch: int) -> tuple[Region, ...]:
-    """The one round of `ideal_shape`."""
-    shape = ideal_shape(at_origin(placement.patches[patch]))
-    return (placement.patch_region(patch, None, None)._replace(shape=shape),)
+def ideal_regions(placement: Placement, patch: int) -> Opening:
+    """Those of `Placement.ideal_start`."""
+    return placement.ideal_start(patch)
 
 
 def injection_regions(
     placement: Placement, patch: int, injection: Injection, state: State = "T"
-) -> tuple[Region, ...]:
-    """The rounds of `injection_shapes`."""
+) -> tuple[Opening, tuple[Region, ...]]:
+    """All the rounds of an injection, and the first of them, which are checked."""
     if not placement.chip.gate_set.has_reset:
         raise InputError(
             f"injection needs a chip with reset, and {placement.chip.hardware.name} has none"
         )
-    plain = placement.patch_region(patch, None, None)
-    shapes = injection_shapes(at_origin(placement.patches[patch]), injection, state)
-    return tuple(plain._replace(shape=shape) for shape in shapes)
-
-
-def growth_region(placement: Placement, source: int, target: int) -> Region:
-    """The round in which a patch grows into the one whose bottom left corner it fills."""
-    small = placement.patches[source]
-    shape = growth_from_below(at_origin(placement.patches[target]), small.width, small.height)
-    return placement.patch_region(target, None, None)._replace(shape=shape)
+    opening, checked = placement.injection(patch, injection, state)
+    return opening, opening[0][:checked]
 
 
 @lru_cache(maxsize=1024)

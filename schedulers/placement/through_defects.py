@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from functools import cache
 from itertools import islice
 from typing import NamedTuple
@@ -15,16 +16,17 @@ from schedulers.options import ScheduleOptions
 from schedulers.placement.adapted import AdaptedPlacement
 from schedulers.placement.drafts import Demand, Draft, around, drafts
 from schedulers.placement.embedding import isometries
+from schedulers.placement.fitting import Fitter, Standing
 from schedulers.placement.flaws import Element, Flaws
 from schedulers.schedule.chip import ChipView, Isometry
 
-_MOST_DRAFTS, _MOST_PLACES, _MOST_SUSPECTS = 4, 8, 6
+_MOST_DRAFTS, _MOST_SUSPECTS = 4, 6
 _SCREENING_BUDGET = 500_000
 """Site look-ups for each draft, after which further places are not considered."""
-_TRIAL_BUDGET = 300
-"""Places are tried in full until that has taken this many cells of patches and merges."""
-_THOROUGH_PATCH = 100
-"""A patch of more cells takes the first way to cut and fold it that works."""
+_SKETCHES, _TRIALS = (3000, 6, 24), (200, 1, 4)
+"""So many cells of patches and merges are sketched, and tried in full; but of at least and at most
+so many places."""
+_THOROUGH_CELLS = 400
 _CLEAR_GAIN = 2
 _SEAM_WEIGHT = 3
 """A seam's checks have no coupler to spare, so a defect there costs the most."""
@@ -45,73 +47,74 @@ def place_through_defects(
     places = sorted(_places(demand, hardware, options), key=lambda each: each.damage)
     if not places:
         return None
-    if demand.y_patch is not None:
-        raise InputError(
-            f"the program needs a |Y> patch, for a product with an odd number of Y terms, and "
-            f"{hardware.name} has no sound place for its layout; |Y> cannot be made through dead "
-            "or missing elements, nor on a hex lattice"
-        )
     draft = places[0].draft
-    if any(rect[2:] != (options.dz, options.dx) for rect in draft.arrangement.patches):
-        raise InputError(
-            f"{hardware.name} has no sound place for the layout, and a factory cannot run through "
-            "dead or missing elements, nor on a hex lattice"
-        )
     merged = [draft.arrangement.patches[patch] for terms in draft.buses for patch, _ in terms]
     cells = sum(rect.width * rect.height for rect in (*_rects(draft), *merged))
-    count = max(1, min(_MOST_PLACES, _TRIAL_BUDGET // cells))
-    tried, refusals = [], []
-    for place in places[: count + _MOST_PLACES]:
-        try:
-            tried.append((_placed(place, hardware, ()).standing(), place))
-        except Unfit as refusal:
-            refusals.append(refusal)
-        if len(tried) == count:
-            break
-    if not tried:
-        raise InputError(f"the program does not fit {hardware.name}: {refusals[0]}")
-    standing, place = min(tried, key=lambda each: each[0])
-    left_out = _better_without(place, hardware, standing)
-    is_small = cells <= 2 * _TRIAL_BUDGET and options.dx * options.dz <= _THOROUGH_PATCH
-    placement = _placed(place, hardware, left_out, thorough=is_small)
+    refusals: list[Unfit] = []
+
+    def best_first(
+        candidates: Iterable[AdaptedPlacement],
+        judge: Callable[[AdaptedPlacement], Standing],
+        budget: tuple[int, int, int],
+    ) -> list[AdaptedPlacement]:
+        count, found = max(budget[1], min(budget[2], budget[0] // cells)), []
+        for each in islice(candidates, count + budget[2]):
+            try:
+                found.append((judge(each), each))
+            except Unfit as refusal:
+                refusals.append(refusal)
+            if len(found) == count:
+                break
+        if not found:
+            raise InputError(f"the program does not fit {hardware.name}: {refusals[0]}")
+        return [each for _, each in sorted(found, key=lambda each: each[0])]
+
+    where: dict[AdaptedPlacement, _Place] = {}
+
+    def placed(place: _Place) -> AdaptedPlacement:
+        where[placement := _placed(place, hardware, ())] = place
+        return placement
+
+    sketched = best_first(map(placed, places), AdaptedPlacement.sketch, _SKETCHES)
+    placement = best_first(sketched, AdaptedPlacement.standing, _TRIALS)[0]
+    placement = _without_poor_elements(placement, where[placement])
+    if cells <= _THOROUGH_CELLS and options.dx * options.dz <= _THOROUGH_CELLS // 4:
+        with suppress(Unfit):
+            other = placement.thorough()
+            placement = min(other, placement, key=AdaptedPlacement.standing)
     placement.announce()
     return placement
 
 
-def _better_without(
-    place: _Place, hardware: Hardware, standing: tuple[int, float]
-) -> list[Element]:
-    """The poor elements that cause more logical errors than their loss would."""
-    left_out: list[Element] = []
-    suspects = _placed(place, hardware, ()).flaws.suspects(_rects(place.draft))
-    for suspect in suspects[:_MOST_SUSPECTS]:
+def _without_poor_elements(placement: AdaptedPlacement, place: _Place) -> AdaptedPlacement:
+    """Leaves out those that cause more logical errors than their loss would."""
+    for suspect in placement.flaws.suspects(_rects(place.draft))[:_MOST_SUSPECTS]:
+        other = _placed(place, placement.chip.hardware, [*placement.flaws.left_out, suspect])
         try:
-            without = _placed(place, hardware, [*left_out, suspect]).standing()
+            standing, without = placement.standing(), other.standing()
         except Unfit:
             continue
         # The risk is only an estimate, so distance is given up only for a clear gain.
-        margin = 1 if without[0] <= standing[0] else _CLEAR_GAIN
-        is_allowed = -without[0] >= (place.draft.options.min_distance or 0)
-        if is_allowed and margin * without[1] < standing[1]:
-            left_out, standing = [*left_out, suspect], without
-    return left_out
+        margin = 1 if without.shortfall <= standing.shortfall else _CLEAR_GAIN
+        is_allowed = -without.shortfall >= (place.draft.options.min_distance or 0)
+        if is_allowed and margin * without.risk < standing.risk:
+            placement = other
+    return placement
 
 
-def _placed(
-    place: _Place, hardware: Hardware, left_out: Sequence[Element], thorough: bool = False
-) -> AdaptedPlacement:
+def _placed(place: _Place, hardware: Hardware, left_out: Sequence[Element]) -> AdaptedPlacement:
     _, draft, isometry = place
     demand, area = draft.demand, hull(_rects(draft))
-    # Detectors that join a patch's checks to a merge's can stay open for a second round.
-    chip = ChipView(hardware, isometry, area, span=2 if demand.products or demand.reserved else 1)
+    chip = ChipView(hardware, isometry, area)
     arrangement = draft.arrangement._replace(bounds=area)
-    flaws = Flaws(chip, left_out)
-    return AdaptedPlacement(flaws, arrangement, draft.options, draft.buses, demand.names, thorough)
+    fitter = Fitter(Flaws(chip, left_out), arrangement.patches, draft.options)
+    return AdaptedPlacement(fitter, arrangement, draft.options, draft.buses, demand)
 
 
 def _rects(draft: Draft) -> list[Rect]:
     lanes = [draft.arrangement.bounds] if draft.demand.reserved else []
     lanes += (rect for bus in draft.buses.values() for rect in bus.rects)
+    lanes += filter(None, [draft.y_square])
     return [*draft.arrangement.patches, *lanes, *_seams(draft)]
 
 

@@ -34,9 +34,9 @@ class Injector:
     def request(self, ports: Iterable[int]) -> None:
         for port in ports:
             if port not in self._unchecked:
-                regions = injection_regions(self._machine.placement, port, self._injection)
-                self._machine.open(port, regions)
-                self._unchecked[port] = list(regions[:-1])
+                opening, checked = injection_regions(self._machine.placement, port, self._injection)
+                self._machine.open(port, opening)
+                self._unchecked[port] = list(checked)
 
     def is_ready(self, port: int) -> bool:
         return self._unchecked.get(port) == []

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import chain
 
 from hardware_models import Site
 from schedulers.schedule.round import CheckRole
@@ -25,11 +26,10 @@ GAUGE_LEGEND: dict[str, Swatch] = {
 }
 
 
-def folded_tiles(checks: Sequence[_Check]) -> Iterator[Shape]:
-    """A line joins the gauge checks whose product is a stabilizer."""
-    outlines = {
-        roots[0]: _outline({roots[0], *(site for site, _ in terms)}) for roots, terms, *_ in checks
-    }
+def folded_tiles(checks: Sequence[_Check], elsewhere: Sequence[_Check]) -> Iterator[Shape]:
+    """A line joins the gauge checks whose product is a stabilizer. Those of them that another
+    round measures are found `elsewhere`, and only outlined."""
+    outlines = {check[0][0]: _outline(check) for check in checks}
     for (root, *_), terms, _, on_bus in checks:
         colours, corners = BUS_PAULI if on_bus else PAULI, outlines[root]
         tip = " ".join(f"{pauli}{site}" for site, pauli in terms)
@@ -41,17 +41,26 @@ def folded_tiles(checks: Sequence[_Check]) -> Iterator[Shape]:
             _, pauli = min(terms, key=lambda term: math.dist(term[0], corner))
             before, after = (_middle([corner, corners[(k + s) % len(corners)]]) for s in (-1, 1))
             yield Polygon([_middle(corners), before, corner, after], Style(colours[pauli]), tip)
-    for roots, _, role, _ in checks:
-        if CheckRole.GAUGE in role:
-            yield Polygon(outlines[roots[0]], _GAUGE)
-            yield Line([_middle(outlines.get(root, [root])) for root in roots], _PRODUCT)
+    for check in (each for each in checks if CheckRole.GAUGE in each[2]):
+        others = chain(checks, elsewhere)
+        other = _outline(next((each for each in others if _follows(each, check)), check))
+        yield from (Polygon(each, _GAUGE) for each in (_outline(check), other))
+        yield Line([_middle(_outline(check)), _middle(other)], _PRODUCT)
+
+
+def _follows(other: _Check, check: _Check) -> bool:
+    """Whether it is the next factor. A rival may have the same root, but does not commute."""
+    paulis = dict(check[1])
+    clashes = sum(paulis.get(site, pauli) != pauli for site, pauli in other[1])
+    return CheckRole.GAUGE in other[2] and other[0][0] == check[0][-1] and not clashes % 2
 
 
 def _middle(points: Sequence[Point]) -> Point:
     return sum(x for x, _ in points) / len(points), sum(y for _, y in points) / len(points)
 
 
-def _outline(sites: set[Site]) -> list[Point]:
+def _outline(check: _Check) -> list[Point]:
+    sites = {check[0][0], *(site for site, _ in check[1])}
     x, y = middle = _middle(sorted(sites))
     points: list[Point] = sorted(sites)
     if len(sites) == 1:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from hardware_models import Hardware, Site
@@ -80,7 +81,8 @@ def round_shapes(schedule: Schedule, round_: Round) -> Iterator[Shape]:
     checks = _checks(schedule, round_)
     active = [hardware.site(qubit) for qubit in round_.active_qubits.tolist()]
     yield from _tiles([check for check in checks if CheckRole.FOLDED not in check.role])
-    yield from folded_tiles([check for check in checks if CheckRole.FOLDED in check.role])
+    if folded := [check for check in checks if CheckRole.FOLDED in check.role]:
+        yield from folded_tiles(folded, _gauge_checks(schedule))
     frames = _patch_frames(schedule, set(active))
     yield from (Polygon(box.corners, _PATCH if live else _UNUSED_PATCH) for _, box, live in frames)
     in_patch = {hardware.site(qubit) for patch in schedule.patches for qubit in patch.data}
@@ -156,6 +158,13 @@ def _checks(schedule: Schedule, round_: Round) -> list[_Check]:
         )
         for ancillas, data, paulis, role in zip(*(c.tolist() for c in columns), strict=True)
     ]
+
+
+@lru_cache(1)
+def _gauge_checks(schedule: Schedule) -> list[_Check]:
+    rounds = (each for each in schedule.rounds if (each.checks.roles & CheckRole.GAUGE).any())
+    checks = (check for round_ in rounds for check in _checks(schedule, round_))
+    return [check for check in checks if CheckRole.GAUGE in check.role]
 
 
 def _tiles(checks: Sequence[_Check]) -> Iterator[Polygon]:

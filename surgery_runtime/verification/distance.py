@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from itertools import takewhile
+from itertools import islice, takewhile
 
 import stim
 
@@ -39,14 +39,15 @@ def z_distances(circuit: stim.Circuit) -> Iterator[int | None]:
 
 def _faults_text(circuit: stim.Circuit) -> str:
     model = circuit.detector_error_model(decompose_errors=True, approximate_disjoint_errors=True)
-    return re.sub(r"(?m)^\s*(detector|logical_observable).*$", "", str(model))
+    text = re.sub(r"(?m)^\s*(detector|logical_observable).*$", "", str(model))
+    # Where two edges differ only in an observable, Stim may split a larger fault with the wrong
+    # one, and leave the observable as a part of its own. That is no fault, so it rejoins the edge.
+    return re.sub(r"(\)(?: L\d+)+) \^| \^(?= L)", r"\1", text)
 
 
 def _distances(text: str, num_observables: int) -> Iterator[int | None]:
     for index in range(num_observables):
         alone = re.sub(rf" L(?!{index}\b)\d+", "", text)
-        # A part that flipped nothing but other observables is now empty.
-        alone = re.sub(r"(?m)(?<=[)^]) \^| \^$", "", alone)
         try:
             error = stim.DetectorErrorModel(alone).shortest_graphlike_error(
                 ignore_ungraphlike_errors=False
@@ -61,26 +62,29 @@ def _distances(text: str, num_observables: int) -> Iterator[int | None]:
 
 
 def y_state_circuit(schedule: Schedule, noise: Noise = EVERY_FAULT) -> stim.Circuit | None:
-    """The rounds that make |Y>, then a perfect one, with the state's sign as the observable.
+    """The rounds that make |Y>, then perfect ones, with the state's sign as the observable.
 
     No parity of a Clifford program depends on that sign, so no other observable shows its distance.
     """
     found = [(index, patch) for index, patch in enumerate(schedule.patches) if patch.name == "y"]
     if not found:
         return None
-    [(index, patch)] = found
+    [(index, _)] = found
     registers = {frame_register(index, pauli) for pauli in "XZ"}
     runs = list(
         takewhile(
             lambda run: {flow.register for flow in run.step.flows} <= registers, schedule.runs
         )
     )
-    steps = [step for step, repeat in runs for _ in range(repeat)] + [schedule.runs[len(runs)].step]
+    steps = (step for step, repeat in schedule.runs for _ in range(repeat))
     hardware = schedule.hardware.with_noise(noise)
     lines: list[str] = []
-    for number, step in enumerate(steps, 1):
-        records = (r for flow in step.flows if flow.register in registers for r in flow.records)
-        lines += round_text(step.round, hardware, number == len(steps)), detector_text(step)
+    for step in islice(steps, sum(run.repeat for run in runs)):
+        records = (record for flow in step.flows for record in flow.records)
+        lines += round_text(step.round, hardware, False), detector_text(step)
         lines.append(f"OBSERVABLE_INCLUDE(0) {records_text(records)}\n")
-    terms = [f"X{qubit}" for qubit in patch.logical_x] + [f"Z{qubit}" for qubit in patch.logical_z]
-    return stim.Circuit("".join(lines) + f"OBSERVABLE_INCLUDE(0) {' '.join(terms)}")
+    terms = (f"{pauli}{qubit}" for flow in runs[-1].step.flows for qubit, pauli in flow.after)
+    lines.append(f"OBSERVABLE_INCLUDE(0) {' '.join(sorted(terms))}\n")
+    for step in islice(steps, schedule.span + bool(schedule.kept)):
+        lines += round_text(step.round, hardware, True), detector_text(step)
+    return stim.Circuit("".join(lines))

@@ -1,12 +1,14 @@
 """Patches and merges through dead qubits and couplers, and on three couplers a qubit."""
 
 import json
+import re
 import warnings
 from functools import cache
+from random import Random
 
 import numpy as np
 import pytest
-from support.oracles import NOISELESS, assert_same_distribution, distances
+from support.oracles import NOISELESS, assert_leaves_plus_y, assert_same_distribution, distances
 
 from hardware_models import (
     BiasedNoise,
@@ -18,9 +20,14 @@ from hardware_models import (
 )
 from hardware_models.fabrication import with_random_defects
 from schedulers import ScheduleOptions, build_schedule, load_schedule, save_schedule
+from schedulers.injection_experiment import schedule_injection
 from schedulers.schedule.legality import violations
 from surgery_runtime import StreamDecoder, to_stim
+from surgery_runtime.control import ControlOptions, run_closed_loop
 from surgery_runtime.drawing import draw_round
+from surgery_runtime.drawing.palette import RESONATOR
+from surgery_runtime.verification import verify
+from surgery_runtime.verification.distance import y_state_circuit
 
 pytestmark = pytest.mark.filterwarnings("ignore::hardware_models.SurgeryWarning")
 
@@ -79,6 +86,7 @@ def test_a_memory_keeps_the_distance_that_it_reports(defects, kept):
     [report] = in_z.kept
     assert [[report.dx], [report.dz]] == [distances(in_z), distances(in_x)]
     assert report.distance == kept
+    assert max(round_.depth for round_ in in_z.rounds) == 4, "a defect slows every check"
     assert_sound(in_x, memory("X"))
 
 
@@ -193,8 +201,8 @@ def test_what_cannot_run_is_refused_by_name():
     wall = Hardware(grid="7x3", dead_qubits=[(7, y) for y in (1, 3, 5)])
     with pytest.raises(InputError, match=r"X\(q0\)\*X\(q1\) cannot run through dead qubit \(7, 1"):
         build_schedule("MPP X0*X1", wall)
-    with pytest.raises(InputError, match=r"\|Y>"):
-        build_schedule("MPP Y0", load_hardware("hex:16x16"))
+    with pytest.raises(InputError, match="injection experiment needs a sound place"):
+        schedule_injection(load_hardware("hex:3x3"))
     with pytest.raises(InputError, match="at most 200,000 rounds"):
         build_schedule(memory("Z", 10**8), load_hardware("hex:3x3"))
     with pytest.raises(InputError, match="frames on data qubits"):
@@ -205,7 +213,7 @@ def test_a_file_keeps_the_schedule_and_its_distances(tmp_path):
     schedule = merge_through_a_hole()
     save_schedule(schedule, tmp_path / "s.json")
     loaded = load_schedule(tmp_path / "s.json")
-    assert (loaded.kept, loaded.span) == (schedule.kept, 2)
+    assert (loaded.kept, loaded.span) == (schedule.kept, 4)
     assert to_stim(loaded) == to_stim(schedule)
     shots = to_stim(schedule).compile_sampler(seed=1).sample(200)
     results = [StreamDecoder(each).decode_batch(shots) for each in (schedule, loaded)]
@@ -260,6 +268,65 @@ def test_a_sweep_over_random_chips_gives_yield_and_distance(surgery, tmp_path):
 
 
 def test_a_picture_joins_the_gauge_checks_of_a_stabilizer(tmp_path):
-    draw_round(merge_through_a_hole(), 3).save(tmp_path / "round.svg")
+    draw_round(merge_through_a_hole(), 8).save(tmp_path / "round.svg")
     text = (tmp_path / "round.svg").read_text()
-    assert "gauge check" in text and "their product" in text
+    assert "gauge check" in text and "product" in text
+    # The two factors are measured in different rounds, and lie either side of the dead qubit.
+    ends = re.search(rf'stroke="{RESONATOR}".*?points="(\S+) (\S+)"', text, re.DOTALL).groups()
+    points = np.array([each.split(",") for each in ends], float)
+    assert np.allclose(points.mean(axis=0), (7, 3), atol=0.01) and np.ptp(points, axis=0).max() > 2
+
+
+def test_a_split_that_stim_makes_up_is_no_fault():
+    """Without reset, a misread qubit spoils both its readout and its next preparation."""
+    chip = Hardware(grid="3x3", dead_qubits=[(4, 4), (5, 3)], has_reset=False)
+    schedule = build_schedule(memory("X", 1) + "\n" + memory("Z", 1), chip)
+    whole_faults = len(to_stim(schedule).shortest_graphlike_error())
+    assert verify(schedule).distance == whole_faults == schedule.kept[0].distance == 2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(24))
+def test_a_badly_damaged_chip_has_the_distance_that_is_reported(seed):
+    random = Random(seed)
+    product, changes = random.choice(["XX", "ZZ", None]), random.choice([{}, NO_RESET])
+    if product:
+        lives = [merge(product, bases) for bases in (product, 2 * OTHER[product[0]])]
+    else:
+        lives = [memory(basis, rounds + random.randrange(4)) for rounds in (1, 9) for basis in "XZ"]
+    program = "\n".join(lives)
+    schedule = build_schedule(program, snug_chip(program, ScheduleOptions(), 0.05, seed, **changes))
+    assert verify(schedule).distance == min((each.distance for each in schedule.kept), default=3)
+    if schedule.kept:
+        assert_sound(schedule, program)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("seed", "changes"), [(2, {}), (4, NO_RESET)])
+def test_y_is_made_on_sound_qubits_and_brought_to_its_patch(seed, changes):
+    program = "MPP Y0\nX 0\nMPP Y0"
+    schedule = build_schedule(program, snug_chip(program, ScheduleOptions(), 0.02, seed, **changes))
+    [state] = (each for each in schedule.kept if each.name == "|Y> on y")
+    assert verify(schedule).y_state_distance == state.distance > 1
+    assert_leaves_plus_y(y_state_circuit(schedule))
+    assert_sound(schedule, program)
+
+
+@pytest.mark.slow
+def test_y_on_a_hex_lattice_says_that_it_has_no_distance():
+    with pytest.warns(SurgeryWarning, match=r"\|Y> on y keeps dx=1 of 3"):
+        schedule = build_schedule("MPP Y0 Y0", load_hardware("hex:16x16"))
+    assert_sound(schedule, "MPP Y0 Y0")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("magic", ["exact", "inject"])
+def test_t_gates_run_through_defects(magic):
+    """Two make S, which only the right sign of |Y> tells from its inverse."""
+    program = 'OPENQASM 3; include "stdgates.inc"; qubit q; bit c;'
+    program += "h q; t q; t q; s q; h q; c = measure q;"
+    chip = with_random_defects(Hardware(grid="17x21"), 0.01, 1)
+    control = ControlOptions(magic=magic)
+    run = run_closed_loop(program, 12, 1, control=control, hardware=chip, noise=NOISELESS)
+    assert run.counts == {"1": 12}
+    assert any(each["name"] == "|Y> on y" for each in run.report()["kept"])

@@ -1,8 +1,7 @@
 import math
 
 import pytest
-import stim
-from support.oracles import assert_distances, distances
+from support.oracles import assert_distances, assert_leaves_plus_y, distances
 from support.programs import SHAPES, shape_schedules
 
 from hardware_models import BiasedNoise, Hardware, load_hardware
@@ -128,18 +127,3 @@ def test_injected_y_state():
     )
     assert list(observable_distances(circuit)) == [1]
     assert_leaves_plus_y(circuit)
-
-
-def assert_leaves_plus_y(circuit):
-    *rounds, final = circuit.without_noise().flattened()
-    simulator = stim.TableauSimulator(seed=0)
-    sign = False
-    for instruction in rounds:
-        simulator.do(instruction)
-        if instruction.name == "OBSERVABLE_INCLUDE":
-            record = simulator.current_measurement_record()
-            sign ^= sum(record[target.value] for target in instruction.targets_copy()) % 2
-    logical_y = (
-        stim.PauliString("*".join(f"{t.pauli_type}{t.value}" for t in final.targets_copy())) * 1j
-    )
-    assert simulator.peek_observable_expectation(logical_y) == (-1 if sign else 1)

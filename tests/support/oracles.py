@@ -45,3 +45,18 @@ def assert_distances(schedule, expected):
         error = to_stim(schedule, noise=EVERY_FAULT).shortest_graphlike_error()
         path = "\n".join(str([term.coords for term in fault.dem_error_terms]) for fault in error)
         raise AssertionError(f"distances {found}, not {expected}; (x, y, round) of one:\n{path}")
+
+
+def assert_leaves_plus_y(circuit):
+    """For a `y_state_circuit`, whose observable ends on Y, or on X and then Z."""
+    simulator, sign = stim.TableauSimulator(seed=0), False
+    for instruction in circuit.without_noise().flattened():
+        simulator.do(instruction)
+        if instruction.name == "OBSERVABLE_INCLUDE":
+            targets, record = instruction.targets_copy(), simulator.current_measurement_record()
+            if not all(target.is_measurement_record_target for target in targets):
+                break
+            sign ^= sum(record[target.value] for target in targets) % 2
+    logical_y = stim.PauliString("*".join(f"{t.pauli_type}{t.value}" for t in targets))
+    logical_y *= 1j if logical_y.sign.imag else 1
+    assert simulator.peek_observable_expectation(logical_y) == (-1 if sign else 1)

@@ -8,6 +8,7 @@ with a node for each stabilizer, and an edge for each error on one qubit or on t
 from __future__ import annotations
 
 from collections import defaultdict
+from functools import lru_cache
 
 from schedulers.codes.midcycle.operators import holders, offsets_of
 from schedulers.codes.midcycle.pieces import CutCode
@@ -16,20 +17,31 @@ Fence = tuple[int, int]
 """The boundary that it surrounds, and how far out it lies."""
 
 
+Symptom = tuple[tuple[int, ...], int]
+"""The stabilizers that an error flips, and the logical operators, as bits."""
+
+
+@lru_cache(8)
+def symptoms_of(code: CutCode) -> dict[tuple[int, ...], Symptom]:
+    """For each error on one qubit or on two coupled ones, given by its terms."""
+    size, held = len(code.stabilizers), holders([*code.stabilizers, *code.logicals])
+    flipped: dict[tuple[int, ...], set[int]] = {
+        (each ^ 1,): own for each, own in sorted(held.items())
+    }
+    for a, b in (pair for piece in code.pieces for pair in code.couplers(piece)):
+        flipped[a, b], flipped[a ^ 1, b ^ 1] = held[a ^ 1] ^ held[b ^ 1], held[a] ^ held[b]
+    return {
+        error: (
+            tuple(sorted(k for k in own if k < size)),
+            sum(1 << k - size for k in own if k >= size),
+        )
+        for error, own in flipped.items()
+    }
+
+
 def fences_of(code: CutCode) -> dict[int, set[Fence]]:
     """For each error on one qubit, as a term, the fences that it crosses."""
-    size, held = len(code.stabilizers), holders([*code.stabilizers, *code.logicals])
-    singles = {each ^ 1: frozenset(own) for each, own in sorted(held.items())}
-    pairs = (
-        singles.get(a ^ other, frozenset()) ^ singles.get(b ^ other, frozenset())
-        for piece in code.pieces
-        for a, b in code.couplers(piece)
-        for other in (0, 1)
-    )
-    symptoms = {
-        each: (sorted(k for k in each if k < size), sum(1 << k - size for k in each if k >= size))
-        for each in (*singles.values(), *pairs)
-    }
+    size, symptoms = len(code.stabilizers), symptoms_of(code)
     inner: list[list[tuple[int, int]]] = [[] for _ in range(size)]
     for nodes, flips in symptoms.values():
         if len(nodes) == 2:
@@ -40,11 +52,13 @@ def fences_of(code: CutCode) -> dict[int, set[Fence]]:
     # Chains that end on one boundary flip the same logical operators.
     boundaries: dict[tuple[int, int], int] = {}
     neighbours = defaultdict[int, list[int]](list)
-    for nodes, flips in symptoms.values():
+    edges = {}
+    for error, (nodes, flips) in symptoms.items():
         if len(nodes) == 1:
             key = parts[nodes[0]], flips ^ offsets[nodes[0]]
-            nodes.append(boundaries.setdefault(key, size + len(boundaries)))
+            nodes += (boundaries.setdefault(key, size + len(boundaries)),)
         if len(nodes) == 2:
+            edges[error] = nodes
             neighbours[nodes[0]].append(nodes[1])
             neighbours[nodes[1]].append(nodes[0])
 
@@ -56,8 +70,8 @@ def fences_of(code: CutCode) -> dict[int, set[Fence]]:
             queue += (new := [each for each in dict.fromkeys(neighbours[node]) if each not in hops])
             hops |= dict.fromkeys(new, hops[node] + 1)
         distance = min((hops[node] for node in later), default=0)
-        for error, flipped in singles.items():
-            ends = [hops[node] for node in symptoms[flipped][0] if node in hops]
-            if len(set(ends)) == 2 and max(ends) <= distance:
-                crossed[error].add((start, max(ends)))
+        for error, nodes in edges.items() if later else ():
+            ends = [hops[node] for node in nodes if node in hops]
+            if len(error) == 1 and len(set(ends)) == 2 and max(ends) <= distance:
+                crossed[error[0]].add((start, max(ends)))
     return crossed

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cache, lru_cache
 from itertools import combinations, count, islice, product
 from typing import Any, NamedTuple
@@ -21,9 +22,10 @@ Gate = tuple[int, int]
 Layer = dict[int, int]
 """For each term that a layer of gates spreads, the term that it gains."""
 
-_ATTEMPTS = ((2, 1), (2, 0), (3, 1), (3, 2))
+_SHALLOW = ((2, 1), (2, 2))
 """The layers of a fold, and how many rings of squares around a defect may leave the pattern, or 0
 for all. The search ends at the first that leaves no harmful hook."""
+_DEEP = ((3, 1), (3, 2))
 _ACROSS_SEAMS = ((4, 1), (4, 2))
 """In three layers, even a sound seam has harmful hooks."""
 _LAST_RESORTS = ((3, 0), (4, 1), (4, 0))
@@ -47,20 +49,53 @@ class Fold(NamedTuple):
         return [sorted((a ^ 1, b) for a, b in each.items() if a ^ 1 < b) for each in self.layers]
 
 
-def side_by_side(folds: Iterable[Fold]) -> Fold:
-    """One fold from several that share no qubit."""
-    layers: dict[int, Layer] = defaultdict(dict)
-    roots: dict[Operator, int] = {}
-    for fold in folds:
-        roots |= fold.roots
-        for depth, layer in enumerate(fold.layers):
-            layers[depth] |= layer
-    return Fold(tuple(layers.values()), roots)
+@dataclass(frozen=True, eq=False)
+class Folding:
+    """Round t takes `folds[t % len(folds)]`."""
+
+    folds: tuple[Fold, ...]
+    harmful: int
+    """The errors whose hooks may cost distance."""
 
 
-@lru_cache(64)
-def find_folds(code: CutCode, lean: int) -> tuple[Fold, Fold]:
-    """Two that measure every piece between them, in few layers. Strips run along (1, `lean`)."""
+@lru_cache(256)
+def find_folds(code: CutCode, lean: int, deep: bool) -> Folding:
+    """Folds that measure every piece between them. Strips run along (1, `lean`).
+
+    Two layers keep a round as short as a sound chip's, but beside a defect two such folds have no
+    room for every piece. Then there are four: a few X pieces sit out the first two, and a few Z
+    pieces the others. With `deep`, two folds measure everything, in as many layers as that takes.
+    """
+    regular, fences = _regular_squares(code), fences_of(code)
+
+    def best(attempts: Iterable[tuple[int, int]], resting: int | None = None) -> Folding | None:
+        found = list[Folding]()
+        for depth, rings in attempts:
+            problem = _Problem(code, depth, lean, regular[rings] if rings else set(), resting)
+            found += filter(None, [problem.solve(fences)])
+            if found and not found[-1].harmful:
+                break
+        return min(found, key=lambda each: each.harmful, default=None)
+
+    if deep:
+        has_seam = max(map(len, code.pieces), default=0) > 4
+        tries = (_ACROSS_SEAMS if has_seam else _DEEP, *([each] for each in _LAST_RESORTS))
+        if found := next(filter(None, map(best, tries)), None):
+            return found
+        raise Unfit("its checks cannot be measured in two rounds of 8 gate layers")
+    halves = []
+    for resting in (0, 1):
+        if not (half := best(_SHALLOW, resting)):
+            raise Unfit("its checks cannot be measured in rounds of 4 gate layers")
+        if sum(len(fold.roots) for fold in half.folds) == len(code.pieces):
+            return half
+        halves.append(half)
+    first, second = halves
+    return Folding(first.folds + second.folds, first.harmful + second.harmful)
+
+
+def _regular_squares(code: CutCode) -> list[set[Operator]]:
+    """The whole squares; those that touch no defect; and those that touch none of the rest."""
     couplers = {piece: len(code.couplers(piece)) for piece in code.pieces}
     usual = max((n for piece, n in couplers.items() if code.centres[piece]), default=0)
     squares = {piece for piece in code.pieces if len(piece) == 4 and code.centres[piece]}
@@ -74,51 +109,48 @@ def find_folds(code: CutCode, lean: int) -> tuple[Fold, Fold]:
         near = {each >> 1 for piece in odd for each in piece}
         regular.append({p for p in squares if near.isdisjoint(each >> 1 for each in p)})
         odd += regular[-2] - regular[-1]
-    fences, found = fences_of(code), list[_Solution]()
-    # Two layers cannot, in practice, fold the checks around a dead qubit.
-    is_holed = any(code.rivals[k] and len(piece) > 2 for k, piece in enumerate(code.pieces))
-    attempts = (
-        _ACROSS_SEAMS if max(map(len, code.pieces), default=0) > 4 else _ATTEMPTS[2 * is_holed :]
-    )
-    for number, (depth, rings) in enumerate((*attempts, *_LAST_RESORTS)):
-        if found and (number >= len(attempts) or not found[-1].harmful):
-            break
-        problem = _Problem(code, depth, lean, regular[rings] if rings else set())
-        found += filter(None, [problem.solve(fences)])
-    if not found:
-        raise Unfit(f"its checks cannot be measured in two rounds of {2 * depth} gate layers")
-    return min(found, key=lambda each: each.harmful).folds
-
-
-class _Solution(NamedTuple):
-    folds: tuple[Fold, Fold]
-    harmful: int
-    """The errors whose hooks may cost distance."""
+    return regular
 
 
 class _Problem:
-    """The squares in `regular` must keep to the pattern, which makes the problem far smaller."""
+    """The squares in `regular` must keep to the pattern, which makes the problem far smaller.
 
-    def __init__(self, code: CutCode, depth: int, lean: int, regular: set[Operator]) -> None:
+    Pieces of the colour `resting` are left out if they are gauge checks, or else in the way.
+    """
+
+    def __init__(
+        self, code: CutCode, depth: int, lean: int, regular: set[Operator], resting: int | None
+    ) -> None:
         self._code, self._depth, self._lean, self._regular = code, depth, lean, regular
+        self._pieces = [
+            piece
+            for piece, rivals in zip(code.pieces, code.rivals, strict=True)
+            if not rivals or code.colour(piece) != resting
+        ]
         self._new = count(1).__next__
         self._clauses: list[list[int]] = []
-        self._is_late = [self._new() for _ in code.pieces]
+        self._is_late = [self._new() for _ in self._pieces]
         """Whether a piece is measured in the second round."""
         self._gates: dict[tuple[int, int, int], dict[int, int]] = defaultdict(dict)
         """By round, layer and the term that is spread; then by the term that it gains."""
         self._add_gates()
         self._every_gate = sorted({gate for own in self._gates.values() for gate in own.values()})
-        for piece, late, rivals in zip(code.pieces, self._is_late, code.rivals, strict=True):
+        optional = (p for p in self._pieces if p not in regular and code.colour(p) == resting)
+        self._is_skipped = {piece: self._new() for piece in optional}
+        for piece, late in zip(self._pieces, self._is_late, strict=True):
             self._add_piece(piece, late)
+        if resting is not None:
+            return
+        for late, rivals in zip(self._is_late, code.rivals, strict=True):
             for other in (self._is_late[k] for k in sorted(rivals)):
                 self._clauses += [late, other], [-late, -other]
         for factors in code.factors:
             for a, b in combinations((self._is_late[k] for k in sorted(factors)), 2):
                 self._clauses += [a, -b], [-a, b]
 
-    def solve(self, fences: Mapping[int, set[Fence]]) -> _Solution | None:
-        """Where they conflict, the regular pattern gives way first, and then harmless hooks."""
+    def solve(self, fences: Mapping[int, set[Fence]]) -> Folding | None:
+        """Where they conflict, the regular pattern gives way first, then the measuring of optional
+        pieces, and last harmless hooks."""
         from pysat.solvers import Minisat22
 
         with Minisat22(bootstrap_with=self._clauses) as solver:
@@ -127,22 +159,24 @@ class _Problem:
                 return None
             model, self._clauses = solver.get_model(), []
             guards = list(self._guards(fences))
-            savings, wishes = list(self._savings()), list(self._wishes())
+            savings, keeps = list(self._savings()), list(self._keeps())
+            wishes = list(self._wishes())
             solver.append_formula(self._clauses)
             possible = (each for each in savings if _solves(solver, [each, *guards]))
-            assumed = [*guards, *islice(possible, 1), *wishes]
-            while assumed and not (answer := _solves(solver, assumed)):
-                if answer is None:
-                    del assumed[len(assumed) * 3 // 4 :]
-                else:
-                    assumed.remove(max(solver.get_core()))
+            assumed = _most_of(solver, [*guards, *islice(possible, 1), *keeps, *wishes])
             model = solver.get_model() if assumed else model
+            # A conflict may have been blamed on a piece that had no part in it.
+            for keep in sorted(set(keeps).difference(assumed)):
+                needed = [each for each in assumed if each <= keeps[-1]]
+                if _solves(solver, [*needed, keep]):
+                    assumed = _most_of(solver, [*needed, keep, *wishes])
+                    model = solver.get_model() if assumed else model
             for gate in self._idle_gates(model):
                 unused = [-each for each in self._every_gate if model[each - 1] < 0]
                 if model[gate - 1] > 0 and _solves(solver, [*unused, -gate, *assumed]):
                     model = solver.get_model()
         harmful = sum(model[guard - 1] < 0 for guard in guards) if assumed else len(guards)
-        return _Solution((self._fold(model, 0), self._fold(model, 1)), harmful)
+        return Folding((self._fold(model, 0), self._fold(model, 1)), harmful)
 
     def _savings(self) -> Iterator[int]:
         """Variables that shorten the rounds, the best first.
@@ -164,6 +198,13 @@ class _Problem:
             absent = self._new()
             self._clauses += ([-absent, -gate] for gate in own.values())
             yield absent
+
+    def _keeps(self) -> Iterator[int]:
+        """For each optional piece, a variable that has it measured."""
+        for skipped in self._is_skipped.values():
+            keep = self._new()
+            self._clauses.append([-keep, -skipped])
+            yield keep
 
     def _guards(self, fences: Mapping[int, set[Fence]]) -> Iterator[int]:
         """For each error near a defect, a variable that keeps its hooks to one fence."""
@@ -219,7 +260,7 @@ class _Problem:
     def _add_gates(self) -> None:
         """Those that could shorten a piece. A qubit has one in a layer."""
         gates = self._gates
-        for piece in self._code.pieces:
+        for piece in self._pieces:
             for turn, (a, b) in product(self._turns(piece), self._code.couplers(piece)):
                 layers = [self._usual_layer(a, b)] if piece in self._regular else range(self._depth)
                 for layer, (kept, lost) in product(layers, ((a, b), (b, a))):
@@ -238,24 +279,25 @@ class _Problem:
         held = [{each: self._new() for each in terms} for _ in range(self._depth + 1)]
         self._clauses += ([each] for each in held[0].values())
         self._clauses += ([-a, -b] for a, b in combinations(held[-1].values(), 2))
+        skipped = [self._is_skipped[piece]] if piece in self._is_skipped else []
         if piece in self._regular:
             add([late if self._turn(piece) else -late])
         for turn, layer, own in product(self._turns(piece), range(self._depth), terms):
-            now, then, resting = held[layer], held[layer + 1], -late if turn else late
+            now, then, unless = held[layer], held[layer + 1], [-late if turn else late, *skipped]
             add([now[own], -then[own]])
             takers = [gate for k, gate in gates[turn, layer, own ^ 1].items() if k ^ 1 in piece]
-            add([resting, -now[own], then[own], *takers])
+            add([*unless, -now[own], then[own], *takers])
             for other, gate in gates[turn, layer, own].items():
                 if other in now:
-                    add([resting, -gate, -now[own], now[other]])
-                    add([resting, -gate, -now[own], -then[other]])
-                    add([resting, -gate, now[own], -now[other], then[other]])
+                    add([*unless, -gate, -now[own], now[other]])
+                    add([*unless, -gate, -now[own], -then[other]])
+                    add([*unless, -gate, now[own], -now[other], then[other]])
                 else:
-                    add([resting, -gate, -now[own]])
+                    add([*unless, -gate, -now[own]])
 
     def _wishes(self) -> Iterator[int]:
         """For each other square, a variable that holds it to the regular pattern."""
-        for piece, late in zip(self._code.pieces, self._is_late, strict=True):
+        for piece, late in zip(self._pieces, self._is_late, strict=True):
             if not self._code.centres[piece] or len(piece) < 3 or piece in self._regular:
                 continue
             wish, turn = self._new(), self._turn(piece)
@@ -288,10 +330,21 @@ class _Problem:
                 if own == turn and model[gate - 1] > 0:
                     layers[depth][spread] = gained
         fold = Fold(tuple(layers), {})
-        for piece, late in zip(self._code.pieces, self._is_late, strict=True):
-            if (model[late - 1] > 0) == turn:
+        for piece, late in zip(self._pieces, self._is_late, strict=True):
+            is_skipped = piece in self._is_skipped and model[self._is_skipped[piece] - 1] > 0
+            if (model[late - 1] > 0) == turn and not is_skipped:
                 [fold.roots[piece]] = fold.of(piece)
         return fold
+
+
+def _most_of(solver: Any, wanted: list[int]) -> list[int]:
+    """Gives up the newest variable of each conflict, until the solver has a model of the rest."""
+    while wanted and not (answer := _solves(solver, wanted)):
+        if answer is None:
+            del wanted[len(wanted) * 3 // 4 :]
+        else:
+            wanted.remove(max(solver.get_core()))
+    return wanted
 
 
 def _solves(solver: Any, assumptions: list[int]) -> bool | None:

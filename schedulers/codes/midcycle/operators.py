@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from hardware_models import InputError, Site
 from schedulers.fragments.fragment import Support
@@ -83,17 +83,22 @@ class Span:
         return row, used
 
 
-def thinned(basis: Sequence[frozenset[int]]) -> list[frozenset[int]]:
-    """A basis of the same space, in which no set gets smaller by taking in another.
+def thinned(
+    basis: Sequence[frozenset[int]],
+    size: Callable[[frozenset[int]], float] = len,
+    kind: Callable[[int], int] = int,
+) -> list[frozenset[int]]:
+    """A basis of the same space, in which no set gets smaller by taking in another that has a
+    member of the same `kind`.
 
     Matching needs that: a fault must not show in more than two detectors.
     """
     sets, changed = list(basis), True
     while changed:
-        changed, held = False, holders(sets)
+        changed, held = False, holders(frozenset(map(kind, each)) for each in sets)
         for k in range(len(sets)):
-            for other in sorted({j for member in sets[k] for j in held[member]} - {k}):
-                if len(sets[k] ^ sets[other]) < len(sets[k]):
+            for other in sorted({j for member in sets[k] for j in held[kind(member)]} - {k}):
+                if size(sets[k] ^ sets[other]) < size(sets[k]):
                     sets[k], changed = sets[k] ^ sets[other], True
     return sets
 

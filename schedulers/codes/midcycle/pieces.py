@@ -35,9 +35,11 @@ class CutCode:
             for site in sorted(sites)
         }
         self.centres: Squares = {}
+        self._couplers: dict[Operator, list[tuple[int, int]]] = {}
         for check, centre in squares.items():
             for piece in self._cut(check):
                 self.centres.setdefault(piece, centre)
+        size = len(self.centres)
         while True:
             self.pieces = sorted(self.centres, key=lambda piece: (len(piece), sorted(piece)))
             held = holders(self.pieces)
@@ -48,8 +50,10 @@ class CutCode:
             if (spare := self._spare(yielding)) is None:
                 break
             del self.centres[self.pieces[spare]]
+        self.has_yielded = len(self.pieces) < size
+        """Whether the other `yielding` could give another code."""
         self.stabilizers = [product(self.pieces[k] for k in each) for each in self.factors]
-        self.sites = sorted(site for site, others in self.neighbours.items() if others)
+        self.sites = sorted({site_of(each) for piece in self.pieces for each in piece})
 
     def __hash__(self) -> int:
         return hash(tuple(self.pieces))
@@ -62,8 +66,15 @@ class CutCode:
 
     def couplers(self, piece: Operator) -> list[tuple[int, int]]:
         """The pairs of its terms that a gate can join."""
-        pairs = combinations(sorted(piece), 2)
-        return [(a, b) for a, b in pairs if site_of(b) in self.neighbours[site_of(a)]]
+        if piece not in self._couplers:
+            pairs = combinations([(each, site_of(each)) for each in sorted(piece)], 2)
+            self._couplers[piece] = [(a, b) for (a, s), (b, t) in pairs if t in self.neighbours[s]]
+        return self._couplers[piece]
+
+    def colour(self, piece: Operator) -> int:
+        """0 for X and 1 for Z, as it is without domain walls."""
+        centre = self.centres[piece]
+        return (centre[0] if centre else min(piece)) & 1
 
     @cached_property
     def logicals(self) -> list[Operator]:
