@@ -7,8 +7,9 @@ Pauli frame at the moment that its operation runs, and no gate ever waits for on
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
+from itertools import repeat
 from operator import attrgetter
 
 from schedulers.schedule.registers import ONE, RESULT, Update
@@ -77,6 +78,22 @@ class Ledger:
         if len(value) <= _MOST_BITS:
             return value
         return self._new_bit(max(self._in_order, self._time_of(value)), tuple(sorted(value)))
+
+    def store(self, time: int, values: Mapping[int, Value]) -> None:
+        """Sets registers before `first_spare`, all at once, to values that may name them."""
+        bits = [self._new_bit(time, tuple(sorted(value))) for value in values.values()]
+        self._entries += map(_Entry, repeat(time), values, map(tuple, bits))
+
+    def fork(self, first_spare: int) -> Ledger:
+        """One that goes on from a `take` after which no bit is live."""
+        other = Ledger(first_spare)
+        other._in_order, other._last_read = self._in_order, self._last_read.copy()
+        return other
+
+    def state(self) -> Hashable:
+        """All that such a fork depends on, but for the time itself."""
+        now = self._in_order
+        return frozenset((each, time - now) for each, time in self._last_read.items() if time > now)
 
     def take(self, now: int, live: Iterable[Value]) -> list[tuple[int, Update]]:
         """The updates so far, in order, with real registers. The bits of `live` keep theirs."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from bisect import bisect_left
 from collections.abc import Hashable, Iterator
@@ -49,6 +50,15 @@ class QubitMap:
     def state(self) -> Hashable:
         """All that later swaps depend on."""
         return self._has_cache and (tuple(self._slots.values()), frozenset(self._used))
+
+    def fork(self, processor: Processor) -> QubitMap:
+        """For a copy of the processor."""
+        if not self._has_cache:
+            return self
+        other = copy.copy(self)
+        other._processor, other._slots = processor, self._slots.copy()
+        other._in_core, other._used = self._in_core.copy(), self._used.copy()
+        return other
 
     def slot(self, qubit: int) -> int:
         self._used.add(qubit)

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 from collections import Counter
 from collections.abc import Callable, Generator, Sequence
 from functools import partial
-from itertools import count
 from typing import NamedTuple, Protocol, TypeVar
 
 import stim
@@ -17,6 +17,9 @@ from schedulers.schedule.registers import RESULT
 
 Tally = Counter[str]
 """What a run has spent, by the names that its report shows."""
+
+Results = Sequence[bool] | dict[int, bool]
+"""Corrected results, by their number in the shot."""
 
 _Value = TypeVar("_Value")
 Waiting = Generator[Callable[[], bool], None, _Value]
@@ -31,8 +34,8 @@ class Controller(Protocol):
     def merges(self) -> int:
         """How many merges the machine has been asked for."""
 
-    def results(self, count: int) -> Sequence[bool]:
-        """At least the first `count` of the machine's results, corrected. This may take rounds."""
+    def results(self, count: int) -> Results:
+        """The machine's results, up to `count` at least. This may take rounds."""
 
     def deliver(self, processor: Processor, ports: Sequence[int]) -> None:
         """Put |T> on one port or |CCZ> on three. This may take rounds."""
@@ -93,7 +96,16 @@ class Ticket(NamedTuple):
     result: int
 
 
-Reading = Ticket | bool
+class Decoded(NamedTuple):
+    """Stands for one of the values that `decode` makes of several results."""
+
+    result: int
+    """The last of them."""
+    decode: Callable[[Results], Sequence[bool]]
+    position: int
+
+
+Reading = Ticket | Decoded | bool
 
 
 class Readings:
@@ -103,7 +115,7 @@ class Readings:
         self._controller = controller
         self._processor = processor
         self._scratch = processor.machine.new_register()
-        self._numbers = count()
+        self._given = [0]
         self.meanwhile: Callable[[], None] | None = None
         """Schedules other work. It is called again and again during a wait."""
 
@@ -119,25 +131,39 @@ class Readings:
         self._processor.machine.update(register, ())
         self._processor.measure(pauli, register, rounds, whole)
         self._processor.machine.update(RESULT, (register,))
-        return Ticket(next(self._numbers))
+        self._given[0] += 1
+        return Ticket(self._given[0] - 1)
+
+    @property
+    def count(self) -> int:
+        """How many results have been asked of the machine."""
+        return self._given[0]
+
+    def fork(self, processor: Processor) -> Readings:
+        """For a copy of its processor. Results are numbered from 0 again."""
+        other = copy.copy(self)
+        other._processor, other._given = processor, [0]
+        return other
 
     def on(self, processor: Processor) -> Readings:
         """For another processor of the same machine, whose results are numbered with these."""
         other = Readings(self._controller, processor)
-        other._numbers = self._numbers
+        other._given = self._given
         return other
 
-    def values(self, readings: Sequence[Reading]) -> list[bool]:
-        needed = _results_needed(readings)
-        while self.meanwhile and not self._controller.has_results(needed):
+    def results(self, count: int) -> Results:
+        """As the controller's, with other work scheduled meanwhile."""
+        while self.meanwhile and not self._controller.has_results(count):
             self.meanwhile()
             self._controller.wait(for_magic=False)
-        results = self._controller.results(needed)
-        return [results[item.result] if isinstance(item, Ticket) else item for item in readings]
+        return self._controller.results(count)
+
+    def values(self, readings: Sequence[Reading]) -> list[bool]:
+        return values_of(readings, self.results(results_needed(readings)))
 
     def awaited(self, readings: Sequence[Reading]) -> Waiting[list[bool]]:
         """`values`, for a protocol that runs beside others."""
-        yield partial(self._controller.has_results, _results_needed(readings))
+        yield partial(self._controller.has_results, results_needed(readings))
         return self.values(readings)
 
 
@@ -151,5 +177,17 @@ def finished(protocol: Waiting[_Value]) -> _Value:
         return value
 
 
-def _results_needed(readings: Sequence[Reading]) -> int:
-    return 1 + max((item.result for item in readings if isinstance(item, Ticket)), default=-1)
+def results_needed(readings: Sequence[Reading]) -> int:
+    return 1 + max([each.result for each in readings if not isinstance(each, bool)], default=-1)
+
+
+def values_of(readings: Sequence[Reading], results: Results, first: int = 0) -> list[bool]:
+    """Tickets count from the result `first`."""
+    return [
+        results[first + each.result]
+        if isinstance(each, Ticket)
+        else each.decode(results)[each.position]
+        if isinstance(each, Decoded)
+        else each
+        for each in readings
+    ]

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Hashable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import stim
 
@@ -15,6 +16,7 @@ from schedulers.computation.factory import Factory
 from schedulers.computation.gadgets import corrections
 from schedulers.computation.grouping import member_of
 from schedulers.computation.plan import ExecutionPlan
+from schedulers.computation.uncorrected import Gate, Uncorrected
 from schedulers.logical.processor import Processor
 from schedulers.programs.program import (
     PAULI_GATES,
@@ -24,18 +26,19 @@ from schedulers.programs.program import (
     Feedback,
     Idle,
     Magic,
+    MagicKind,
     Measure,
     Member,
-    Operation,
     ParallelSet,
     Reset,
     While,
-    walk,
 )
 from schedulers.schedule.registers import ONE
 
 MAX_LOOP_TURNS = 10_000
 """Turns of while loops in one shot."""
+_END = -1
+"""The position after the last operation."""
 
 
 class Event(NamedTuple):
@@ -43,6 +46,28 @@ class Event(NamedTuple):
 
     what: Clifford | Reset | Feedback | Member
     readings: Sequence[Reading] = ()
+
+
+class Choice(NamedTuple):
+    """Where results decide what comes next: those of a condition's bits, or else `readings`."""
+
+    readings: Sequence[Reading] = ()
+    condition: Condition | None = None
+
+    @property
+    def num_options(self) -> int:
+        return 2 if self.condition else 1 << len(self.readings)
+
+    def option(self, values: Sequence[bool]) -> int:
+        """The one that these values of the bits or the readings call for."""
+        if self.condition:
+            return int(self.condition.holds(dict(zip(self.condition.bits, values, strict=True))))
+        return sum([value << position for position, value in enumerate(values)])
+
+
+def require_few_turns(tally: Tally) -> None:
+    if tally["loop_turns"] > MAX_LOOP_TURNS:
+        raise InputError(f"while loops ran past the limit of {MAX_LOOP_TURNS} turns in a shot")
 
 
 class _Job(NamedTuple):
@@ -53,6 +78,8 @@ class _Job(NamedTuple):
 
 
 class Executor:
+    """Goes from one `Choice` to the next, and can be copied at each to try several options."""
+
     always_remeasures = False
 
     def __init__(self, plan: ExecutionPlan, controller: Controller, tally: Tally) -> None:
@@ -73,8 +100,13 @@ class Executor:
         )
         self._port_outcome = machine.new_register()
         self._bit_registers = {bit: machine.new_register() for bit in sorted(plan.fed_back_bits)}
-        self._loop_turns = 0
-        self.bits: list[Reading] = [False] * plan.program.num_bits
+        self._position = 0 if plan.lines else _END
+        self._uncorrected = Uncorrected()
+        self._due: Sequence[Gate] = ()
+        """The magic gates whose corrections the present choice decides."""
+        self._has_begun = False
+        self.bits: dict[int, Reading] = {}
+        """Those that have been written. The others are 0."""
         self.history: list[Event] = []
         self._to_inject = plan.port_uses.copy() if plan.magic == "inject" else None
         self._factory: Factory | None = None
@@ -83,38 +115,103 @@ class Executor:
             self.readings.meanwhile = self._factory.advance
 
     def run(self) -> None:
-        self._request(self._plan.floorplan.ports)
-        if self._factory:
-            self._factory.advance()
-        self._run_block(self._plan.program.operations, 0)
+        """Runs the rest of the shot, waiting at each choice."""
+        while choice := self.advance():
+            self.choose(self._decide(choice))
 
-    def _run_block(self, operations: Sequence[Operation], position: int) -> None:
-        """`position` is that of the first operation, as the look-ahead counts them."""
-        for operation in operations:
-            if self._plan.floorplan.num_cache:
-                self._swap_in(position)
-            position += 1
+    def advance(self) -> Choice | None:
+        """Runs until results are needed, which `choose` must then answer; None at the end.
+
+        Corrections that no later operation depends on are left undone.
+        """
+        if not self._has_begun:
+            self._has_begun = True
+            self._request(self._plan.floorplan.ports)
+            if self._factory:
+                self._factory.advance()
+        lines, has_cache = self._plan.lines, self._plan.floorplan.num_cache > 0
+        while self._position != _END:
+            operation, following, _ = lines[self._position]
+            if self._uncorrected.gates:
+                self._due = self._uncorrected.due_before(operation, self.readings.count, has_cache)
+                if self._due:
+                    return Choice([reading for gate in self._due for reading in gate.readings])
+            if has_cache:
+                self._swap_in(self._position)
             match operation:
-                case ParallelSet(members):
-                    self._run_set(members, position)
-                case Measure():
-                    self._run_set([member_of(operation, self._plan.program.num_qubits)], position)
                 case Clifford() | Reset() | Feedback():
                     self._apply(operation)
+                case ParallelSet(members):
+                    self._run_set(members)
+                case Measure():
+                    self._run_set([member_of(operation, self._plan.program.num_qubits)])
                 case Idle(rounds):
                     self.processor.idle(rounds)
-                case Branch(condition, body, otherwise):
-                    middle = position + _length(body)
-                    if self._holds(condition, position):
-                        self._run_block(body, position)
-                    else:
-                        self._run_block(otherwise, middle)
-                    position = middle + _length(otherwise)
-                case While(condition, body):
-                    while self._holds(condition, position):
-                        self._count_turn()
-                        self._run_block(body, position)
-                    position += _length(body)
+                case Branch(condition) | While(condition):
+                    return Choice(condition=condition)
+            self._position = following
+        return None
+
+    def choose(self, option: int) -> None:
+        """Takes one of the options of the choice at which `advance` stopped."""
+        if self._due:
+            for kind, paulis, readings, _ in self._due:
+                self._correct(kind, paulis, [bool(option >> k & 1) for k in range(len(readings))])
+                option >>= len(readings)
+            self._uncorrected.drop(len(self._due))
+            self._due = ()
+            return
+        operation, following, otherwise = self._plan.lines[self._position]
+        self._position = following if option else otherwise
+        self._tally["adaptive_steps"] += 1
+        if option and isinstance(operation, While):
+            self._tally["loop_turns"] += 1
+            require_few_turns(self._tally)
+
+    def correct_all(self) -> None:
+        """Brings the Clifford frame up to date, waiting for results if it has to."""
+        for kind, paulis, readings, _ in self._uncorrected.gates:
+            self._correct(kind, paulis, self.readings.values(readings))
+        self._uncorrected = Uncorrected()
+
+    @property
+    def oldest_needed(self) -> int:
+        """No correction still to be made depends on an earlier result."""
+        gates = self._uncorrected.gates
+        return gates[0].first_result if gates else self.readings.count
+
+    def state(self, only_merges: bool = False) -> Hashable:
+        """All that later calls on the controller depend on, or only later merges."""
+        wanted = tuple((self._to_inject or {}).values())
+        pending = self._uncorrected.state(None if only_merges else self.readings.count)
+        frames = self.processor.state(only_merges), self.qubits.state()
+        return self._position, pending, frames, None if only_merges else wanted
+
+    def fork(self) -> Self:
+        """A copy on the same controller, whose bits, history and numbers of results start anew.
+
+        A run with TELS or a factory waits within its operations, and cannot be copied.
+        """
+        assert not (self._encoder or self._factory)
+        other = copy.copy(self)
+        other.processor = self.processor.fork()
+        other.qubits = self.qubits.fork(other.processor)
+        other.readings = self.readings.fork(other.processor)
+        other._uncorrected = self._uncorrected.renumbered(self.readings.count)
+        other._to_inject = None if self._to_inject is None else self._to_inject.copy()
+        other.bits, other.history = {}, []
+        return other
+
+    def _decide(self, choice: Choice) -> int:
+        bits = choice.condition.bits if choice.condition else ()
+        readings = [*choice.readings, *(self.bits.get(bit, False) for bit in bits)]
+        return choice.option(self.readings.values(readings))
+
+    def _correct(
+        self, kind: MagicKind, paulis: Sequence[stim.PauliString], outcomes: Sequence[bool]
+    ) -> None:
+        for gate in corrections(kind, paulis, outcomes):
+            self.processor.apply_gate(*gate)
 
     def _apply(self, operation: Clifford | Reset | Feedback) -> None:
         processor, slot = self.processor, self.qubits.slot
@@ -129,9 +226,9 @@ class Executor:
                 processor.apply_pauli(
                     processor.single(slot(qubit), pauli), self._bit_registers[bit]
                 )
-        self.history.append(
-            Event(operation, [self.bits[operation.bit]] if isinstance(operation, Feedback) else ())
-        )
+        if isinstance(operation, Clifford) and self._uncorrected.gates:
+            self._uncorrected.move_past(operation)
+        self.history.append(Event(operation))
 
     def _swap_in(self, position: int) -> None:
         for outgoing, incoming in self.qubits.swaps_before(position):
@@ -139,34 +236,16 @@ class Executor:
             self.qubits.swap(outgoing, incoming)
             self._tally.update(cache_swaps=1, cache_swap_merges=self._controller.merges - before)
 
-    def _holds(self, condition: Condition, position: int) -> bool:
-        self._tally["adaptive_steps"] += 1
-        values = self.readings.values([self.bits[bit] for bit in condition.bits])
-        return condition.holds(dict(zip(condition.bits, values, strict=True)))
-
-    def _outcomes(self, readings: Sequence[Reading], place: Hashable) -> list[bool]:
-        """The values that choose a magic gate's corrections."""
-        return self.readings.values(readings)
-
-    def _count_turn(self) -> None:
-        self._loop_turns += 1
-        if self._loop_turns > MAX_LOOP_TURNS:
-            raise InputError(f"while loops ran past the limit of {MAX_LOOP_TURNS} turns in a shot")
-
-    def _run_set(self, members: Sequence[Member], position: int) -> None:
-        """All measurements first, then one wait for the decoder, then the corrections."""
-        jobs = self._jobs(members)
+    def _run_set(self, members: Sequence[Member]) -> None:
+        first_result, jobs = self.readings.count, self._jobs(members)
         decoded = self._measure_encoded(jobs)
-        taken = [self._complete(job, decoded.get(index)) for index, job in enumerate(jobs)]
-        self.history += map(Event, members, taken)
-        for index, (job, readings) in enumerate(zip(jobs, taken, strict=True)):
-            if isinstance(job.member.source, Magic):
-                kind = job.member.source.kind
-                self._tally["toffoli_gates" if kind == "CCZ" else "t_gates"] += 1
+        for index, job in enumerate(jobs):
+            readings = self._complete(job, decoded.get(index))
+            self.history.append(Event(job.member, readings))
+            if isinstance(source := job.member.source, Magic):
+                self._tally["toffoli_gates" if source.kind == "CCZ" else "t_gates"] += 1
                 self._tally["adaptive_steps"] += 1
-                outcomes = self._outcomes(readings, (position, index))
-                for gate in corrections(kind, job.paulis, outcomes):
-                    self.processor.apply_gate(*gate)
+                self._uncorrected.add(Gate(source.kind, job.paulis, readings, first_result))
 
     def _jobs(self, members: Sequence[Member]) -> list[_Job]:
         jobs = []
@@ -180,7 +259,7 @@ class Executor:
                 free = [*free[width:], *free[:width]]
         return jobs
 
-    def _measure_encoded(self, jobs: Sequence[_Job]) -> dict[int, list[bool]]:
+    def _measure_encoded(self, jobs: Sequence[_Job]) -> dict[int, list[Reading]]:
         """The outcomes of those jobs, by index, that are worth encoding."""
         if not self._encoder:
             return {}
@@ -208,7 +287,7 @@ class Executor:
                 self.readings.measure(p, None, register, whole) for p in self._products(job)
             ]
         elif register is not None:
-            self._machine.update(register, (ONE,) if readings[0] else ())
+            self._machine.update(register, (ONE,) if self.readings.values(readings)[0] else ())
         if isinstance(source, Measure):
             self.bits[source.bit] = readings[0]
         for pauli, port in zip(job.paulis, job.ports, strict=False):
@@ -221,8 +300,9 @@ class Executor:
     def _request(self, ports: Sequence[int]) -> None:
         """Has the next states injected while the computation goes on."""
         if self._to_inject is not None:
-            self._controller.request([port for port in ports if self._to_inject[port] > 0])
-            self._to_inject.subtract(ports)
+            wanted = [port for port in ports if self._to_inject[port]]
+            self._controller.request(wanted)
+            self._to_inject.subtract(wanted)
 
     def _deliver(self, job: _Job) -> None:
         if job.ports and self._factory:
@@ -236,7 +316,3 @@ class Executor:
             return job.paulis
         on_ports = (self.processor.single(port, "Z") for port in job.ports)
         return [pauli * z for pauli, z in zip(job.paulis, on_ports, strict=True)]
-
-
-def _length(operations: Sequence[Operation]) -> int:
-    return sum(1 for _ in walk(operations))

@@ -55,7 +55,7 @@ class Factory:
         self._processor = processor = processor.with_helpers(ancilla, y_patch)
         self._readings = readings = readings.on(processor)
         self._encoder = plan.factory_tels and EncodedMeasurer(
-            plan.factory_tels, controller, processor, readings, tally, always_remeasures=False
+            plan.factory_tels, controller, processor, readings, tally, False, plan.factory_dm
         )
         self._outcome = processor.machine.new_register()
         self._frame = stim.Tableau(processor.num_qubits)

@@ -8,7 +8,7 @@ anticommutes with one of its own.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import stim
@@ -17,6 +17,7 @@ from schedulers.programs.program import (
     Branch,
     Clifford,
     Feedback,
+    Idle,
     Magic,
     Measure,
     Member,
@@ -24,7 +25,9 @@ from schedulers.programs.program import (
     ParallelSet,
     Reset,
     While,
+    deciding_bits,
     qubits_of,
+    walk,
 )
 
 
@@ -33,6 +36,8 @@ class Grouping:
     num_qubits: int
     max_measurements: int
     """A set grows no larger, though a CCZ's three measurements always stay together."""
+    max_magic: int
+    """Nor has it more of those that take a magic state."""
     max_qubits: int
     """A set closes before it and the gates that it passes touch more qubits than this."""
     reorder: bool
@@ -40,17 +45,11 @@ class Grouping:
 
     def group(self, operations: Iterable[Operation]) -> tuple[Operation, ...]:
         """The same computation, with every `Magic` and `Measure` inside a `ParallelSet`."""
-        nested = [self._with_grouped_bodies(operation) for operation in operations]
-        orders = [nested, _by_depth(nested)] if self.reorder else [nested]
+        nested = [_with_bodies(operation, self.group) for operation in operations]
+        orders = (
+            [nested, _by_depth(nested, _is_member, ties_last=True)] if self.reorder else [nested]
+        )
         return min((tuple(self._in_order(order)) for order in orders), key=len)
-
-    def _with_grouped_bodies(self, operation: Operation) -> Operation:
-        match operation:
-            case Branch(condition, body, otherwise):
-                return Branch(condition, self.group(body), self.group(otherwise))
-            case While(condition, body):
-                return While(condition, self.group(body))
-        return operation
 
     def _in_order(self, operations: Iterable[Operation]) -> Iterator[Operation]:
         members: list[Member] = []
@@ -79,6 +78,10 @@ class Grouping:
 
     def _admits(self, members: list[Member], joining: Member) -> bool:
         paulis = [pauli for member in members for pauli in member.paulis]
+        if isinstance(joining.source, Magic):
+            held = sum(len(each.paulis) for each in members if isinstance(each.source, Magic))
+            if held and held + len(joining.paulis) > self.max_magic:
+                return False
         return len(paulis) + len(joining.paulis) <= self.max_measurements and all(
             old.commutes(new) for old in paulis for new in joining.paulis
         )
@@ -112,20 +115,66 @@ def _after(member: Member, clifford: Clifford) -> Member:
     return Member(member.source, tuple(pauli.after(tableau, qubits) for pauli in member.paulis))
 
 
-def _by_depth(operations: list[Operation]) -> list[Operation]:
-    """Each operation as early as its qubits and bit allow, counted in layers of sets."""
+def with_independent_work_first(operations: Sequence[Operation]) -> tuple[Operation, ...]:
+    """Moves each operation ahead of all the waits for results that it does not depend on."""
+    deciding = deciding_bits(operations)
+
+    def is_awaited(operation: Operation) -> bool:
+        return isinstance(operation, Magic) or (
+            isinstance(operation, Measure) and operation.bit in deciding
+        )
+
+    def ordered(block: Sequence[Operation]) -> tuple[Operation, ...]:
+        return tuple(_by_depth([_with_bodies(each, ordered) for each in block], is_awaited))
+
+    return ordered(operations) if any(map(is_awaited, walk(operations))) else tuple(operations)
+
+
+def _with_bodies(
+    operation: Operation, change: Callable[[Sequence[Operation]], tuple[Operation, ...]]
+) -> Operation:
+    match operation:
+        case Branch(condition, body, otherwise):
+            return Branch(condition, change(body), change(otherwise))
+        case While(condition, body):
+            return While(condition, change(body))
+    return operation
+
+
+def _is_member(operation: Operation) -> bool:
+    return isinstance(operation, Magic | Measure)
+
+
+def _by_depth(
+    operations: list[Operation], deepens: Callable[[Operation], bool], ties_last: bool = False
+) -> list[Operation]:
+    """Each operation as early as its qubits and bits allow, counted in those that `deepens` takes.
+
+    With `ties_last`, those come after all others of their depth.
+    """
     depths: defaultdict[int, int] = defaultdict(int)
     floor = deepest = 0
     keys = []
     for operation in operations:
-        wires = list(qubits_of(operation))
-        if isinstance(operation, Measure | Feedback):
-            wires.append(~operation.bit)
-        if not wires:  # Nothing moves across a branch, a loop or idle rounds.
+        parts = list(walk([operation]))
+        wires = [wire for part in parts for wire in _wires(part)]
+        if any(isinstance(part, Idle) for part in parts):  # Nothing moves across idle rounds.
             floor = deepest = deepest + 1
-        depth = max([floor, *(depths[wire] for wire in wires)])
-        in_set = isinstance(operation, Magic | Measure)
-        keys.append((depth, in_set))
-        depths.update(dict.fromkeys(wires, depth + in_set))
+        depth, is_deeper = max([floor, *(depths[wire] for wire in wires)]), any(map(deepens, parts))
+        keys.append((depth, ties_last and deepens(operation)))
+        depths.update(dict.fromkeys(wires, depth + is_deeper))
         deepest = max(deepest, depth)
     return [operations[index] for index in sorted(range(len(keys)), key=keys.__getitem__)]
+
+
+def _wires(operation: Operation) -> list[int]:
+    """Its qubits, and the complement of each of its bits."""
+    bits: Iterable[int] = ()
+    match operation:
+        case Measure(bit=bit) | Feedback(bit=bit):
+            bits = (bit,)
+        case Branch(condition) | While(condition):
+            bits = condition.bits
+        case ParallelSet(members):
+            bits = (each.source.bit for each in members if isinstance(each.source, Measure))
+    return [*qubits_of(operation), *(~bit for bit in bits)]

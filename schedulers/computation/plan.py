@@ -10,23 +10,26 @@ from hardware_models.errors import InputError
 from schedulers.computation.cache import Lookahead
 from schedulers.computation.factory import NUM_FIXED, ROTATIONS
 from schedulers.computation.floorplan import Floorplan, core_capacity
-from schedulers.computation.grouping import Grouping
+from schedulers.computation.grouping import Grouping, with_independent_work_first
 from schedulers.computation.magic import MagicMode, has_magic, with_only_t_gates
 from schedulers.options import ScheduleOptions
 from schedulers.programs.program import (
     Feedback,
+    Line,
     Magic,
     Operation,
     ParallelSet,
     Program,
+    deciding_bits,
+    listing,
     needing_core,
     walk,
 )
 from schedulers.programs.stim_text import MAX_QUBITS
 from schedulers.tels.policy import TelsPolicy
 
-_MOST_UNENCODED = 32
-"""Measurements between two waits for the decoder, when no code sets the size."""
+_MOST_UNENCODED, _MOST_ENCODED = 32, 256
+"""Measurements in a set. An encoded one has as many blocks as it needs, and one wait for all."""
 _ALTERNATING = 2
 """Ports for injected states that are used one at a time: one is refilled while the other serves."""
 
@@ -56,6 +59,10 @@ class ExecutionPlan:
         return uses
 
     @cached_property
+    def lines(self) -> list[Line]:
+        return listing(self.program.operations)
+
+    @cached_property
     def lookahead(self) -> Lookahead:
         return Lookahead(self.program)
 
@@ -63,6 +70,16 @@ class ExecutionPlan:
     def fed_back_bits(self) -> frozenset[int]:
         operations = walk(self.program.operations)
         return frozenset(item.bit for item in operations if isinstance(item, Feedback))
+
+    @cached_property
+    def deciding_bits(self) -> frozenset[int]:
+        """Those that conditions read."""
+        return deciding_bits(self.program.operations)
+
+    @property
+    def longest_merge(self) -> int:
+        """The most rounds that were asked for by name, for a merge other than the plain ones."""
+        return max([self.factory_dm or 0, *(policy.longest_merge for policy in self.policies)])
 
     @property
     def qubit_labels(self) -> tuple[int, ...]:
@@ -108,12 +125,14 @@ def plan_execution(
                 f"one operation needs {widest} qubits in the core, which holds {num_core}; "
                 "only X terms of a product can stay in the cache"
             )
-    elif tels is None and not has_magic(program):
-        # Sets only share waits, encodings and swaps, and here there are none.
-        return ExecutionPlan(program, Floorplan(num_core, 0, 0), None)
+    elif tels is None:
+        program = replace(program, operations=with_independent_work_first(program.operations))
+        if not has_magic(program):  # Sets only share waits, encodings and swaps.
+            return ExecutionPlan(program, Floorplan(num_core, 0, 0), None)
     size = _MOST_UNENCODED if tels is None else tels.max_paulis
+    most = size if tels is None else max(size, _MOST_ENCODED // size * size)
     while True:
-        grouping = Grouping(num_qubits, size, num_core, reorder=bool(tels) and not num_cache)
+        grouping = Grouping(num_qubits, most, size, num_core, reorder=bool(tels) and not num_cache)
         operations = grouping.group(program.operations)
         num_ports = max((_ports(item, bool(tels)) for item in walk(operations)), default=0)
         if num_ports <= max_ports or size <= max_ports or tels is None:

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable
 from contextlib import suppress
 from typing import NamedTuple
 
-from schedulers.computation.controller import OpenLoop, Reading, Tally
-from schedulers.computation.executor import Executor
+from schedulers.computation.controller import OpenLoop, Tally
+from schedulers.computation.executor import Choice, Executor
 from schedulers.computation.plan import ExecutionPlan
 from schedulers.layout.routing import Terms
 from schedulers.logical.machine import Machine, Product
-from schedulers.programs.program import Condition
 
 _MOST_STATES, _MOST_WORK = 500, 50_000
 """Past this many points of choice, or operations on other paths, any product is allowed for."""
@@ -82,15 +81,8 @@ class Actor(Executor):
         super().__init__(plan, OpenLoop(machine, plan.magic == "stand-in"), Tally())
         self._choose = choose
 
-    def _holds(self, condition: Condition, position: int) -> bool:
-        return bool(self._choose(2, lambda: self._state(position)))
-
-    def _outcomes(self, readings: Sequence[Reading], place: Hashable) -> list[bool]:
-        choice = self._choose(1 << len(readings), lambda: self._state(place))
-        return [bool(choice >> bit & 1) for bit in range(len(readings))]
-
-    def _state(self, place: Hashable) -> Hashable:
-        return place, self.processor.state(), self.qubits.state()
+    def _decide(self, choice: Choice) -> int:
+        return self._choose(choice.num_options, lambda: self.state(only_merges=True))
 
 
 class _Recorder:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Literal, NamedTuple
 
 import stim
@@ -22,7 +22,7 @@ class Clifford(NamedTuple):
 
     @property
     def tableau(self) -> stim.Tableau:
-        return stim.Tableau.from_named_gate(self.gate) if isinstance(self.gate, str) else self.gate
+        return _tableau_of(self.gate) if isinstance(self.gate, str) else self.gate
 
 
 class Magic(NamedTuple):
@@ -106,6 +106,9 @@ class Program:
     """The number that each qubit has in the source."""
 
 
+_tableau_of = cache(stim.Tableau.from_named_gate)
+
+
 def turn_about(pauli: stim.PauliString) -> stim.Tableau:
     """On the product's own qubits, the gate that is S for Z and the inverse of S for -Z."""
     return _turn_about(str(pauli).replace("_", ""))
@@ -126,6 +129,47 @@ def walk(operations: Iterable[Operation]) -> Iterator[Operation]:
             yield from walk(operation.body)
         if isinstance(operation, Branch):
             yield from walk(operation.otherwise)
+
+
+class Line(NamedTuple):
+    """An operation, with the position of the one that follows it."""
+
+    operation: Operation
+    following: int
+    otherwise: int
+    """The position that follows if its condition does not hold."""
+
+
+def listing(operations: Sequence[Operation], start: int = 0, after: int = -1) -> list[Line]:
+    """The operations in the order of `walk`, the first at `start`. The last leads to `after`."""
+    lines: list[Line] = []
+    for number, operation in enumerate(operations, 1):
+        here = start + len(lines)
+        end = here + sum(1 for _ in walk([operation]))
+        then = end if number < len(operations) else after
+        if isinstance(operation, Branch):
+            body = listing(operation.body, here + 1, then)
+            middle = here + 1 + len(body)
+            rest = listing(operation.otherwise, middle, then)
+            lines += Line(operation, here + 1 if body else then, middle if rest else then), *body
+            lines += rest
+        elif isinstance(operation, While):
+            body = listing(operation.body, here + 1, here)
+            lines += Line(operation, here + bool(body), then), *body
+        else:
+            lines.append(Line(operation, then, then))
+    return lines
+
+
+def is_adaptive(program: Program) -> bool:
+    """Whether results choose its merges, so that it has no fixed schedule."""
+    return any(isinstance(each, Magic | Branch | While) for each in walk(program.operations))
+
+
+def deciding_bits(operations: Iterable[Operation]) -> frozenset[int]:
+    """Those that the conditions of branches and loops read."""
+    conditions = (each.condition for each in walk(operations) if isinstance(each, Branch | While))
+    return frozenset(bit for condition in conditions for bit in condition.bits)
 
 
 def qubits_of(operation: Operation) -> tuple[int, ...]:

@@ -41,7 +41,8 @@ class History:
         self._library = library
         chip = library.chip
         depth = library.span + (not chip.gate_set.has_reset)
-        self._recent = (library.round("memory", (), chip),) * depth
+        self.recent = (library.round("memory", (), chip),) * depth
+        """The rounds that the next step's records can reach."""
         self._stale = self._just_measured = 0
 
     def extend(
@@ -51,16 +52,29 @@ class History:
         library = self._library
         while repeat:
             played = regions if library.chip.gate_set.has_reset else self._with_heralds(regions)
-            round_ = library.round(kind, played, library.chip)
-            step = library.step(round_, self._recent)
-            count = repeat if all(each is round_ for each in self._recent) else 1
-            self._recent = (*self._recent[1:], round_)
-            repeat -= count
-            last = sequence[-1] if sequence else None
-            if isinstance(last, Run) and last.step is step:
-                sequence[-1] = Run(step, last.repeat + count)
-            else:
-                sequence.append(Run(step, count))
+            repeat -= self._add(sequence, library.round(kind, played, library.chip), repeat)
+
+    def follow(self, sequence: list[Run | Update], round_: ComposedRound, repeat: int) -> None:
+        """As `extend`, for rounds that another history made after other rounds."""
+        while repeat:
+            repeat -= self._add(sequence, round_, repeat)
+
+    @property
+    def unmeasured(self) -> tuple[int, int]:
+        """All that later rounds, as opposed to their steps, depend on."""
+        return self._stale, self._just_measured
+
+    def _add(self, sequence: list[Run | Update], round_: ComposedRound, most: int) -> int:
+        """Appends the round's next step, as often as it recurs."""
+        step = self._library.step(round_, self.recent)
+        count = most if all(each is round_ for each in self.recent) else 1
+        self.recent = (*self.recent[1:], round_)
+        last = sequence[-1] if sequence else None
+        if isinstance(last, Run) and last.step is step:
+            sequence[-1] = Run(step, last.repeat + count)
+        else:
+            sequence.append(Run(step, count))
+        return count
 
     def _with_heralds(self, regions: tuple[Region, ...]) -> tuple[Region, ...]:
         """Without reset, a qubit is first measured again unless the round before ended with that,

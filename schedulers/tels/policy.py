@@ -56,6 +56,7 @@ class TelsPolicy:
         self._target = target
         self.chosen: dict[int, Encoding] = {}
         """The encoding of each size of set met so far."""
+        self.longest_merge = max(options.dm or 0, options.remeasure_dm or 0)
         self.max_paulis = options.max_paulis or DEFAULT_MAX_PAULIS
         if isinstance(options.code, MeasurementCode):
             self.max_paulis = min(options.max_paulis or options.code.k, options.code.k)

@@ -64,11 +64,13 @@ def spread_closed_loop(
     device = control.device.lower() if isinstance(control.device, str) else control.device
     if device not in (None, *SIMULATORS, *SIMULATORS.values()):
         raise InputError("only the built-in simulators can be copied to several workers")
+    if control.realtime:
+        raise InputError("--realtime times one process, so it does not go with several workers")
     if isinstance(program, Program):
         raise InputError("workers need the program's source, not a program that has been read")
     seed = secrets.randbits(32) if seed is None else seed
     random = Random(seed)
-    plan, _, setting = set_up(program, control, hardware, options, noise, random)
+    plan, _, setting, _ = set_up(program, control, hardware, options, noise, random)
     run = LoopRun(plan, control, setting, seed)
     job = partial(
         _run_batch, program, control=control, hardware=hardware, options=options, noise=noise

@@ -41,6 +41,12 @@ InjectRounds = Annotated[
 FactoryDx = Annotated[int | None, Option(help="The height of a factory's patches. Default: dx.")]
 FactoryDz = Annotated[int | None, Option(help="The width of a factory's patches. Default: dz.")]
 FactoryDm = Annotated[int | None, Option(help="Rounds in a factory's merge. Default: dm.")]
+RoundTime = Annotated[
+    float | None,
+    Option(
+        help="With --realtime: a closed loop in which each round takes this long.", metavar="µs"
+    ),
+]
 Workers = Annotated[int | None, Option(help="Processes for closed-loop shots. Default: 1.")]
 Scheduler = Annotated[
     str | None, Option(help="Run them on this Dask scheduler's workers.", metavar="ADDRESS")

@@ -2,7 +2,8 @@
 
 from schedulers.codes.injection import Injection
 from schedulers.tels.policy import TelsOptions
-from surgery_runtime.control.device import Device
+from surgery_runtime.control.clocked_device import ClockedDevice
+from surgery_runtime.control.device import BufferOverflow, Device, FreeRunningDevice, Played
 from surgery_runtime.control.exact_device import ExactDevice
 from surgery_runtime.control.loop import run_closed_loop
 from surgery_runtime.control.options import ControlOptions, FactoryOptions
@@ -11,13 +12,17 @@ from surgery_runtime.control.stim_device import StimDevice
 from surgery_runtime.control.supply import MagicSupply
 
 __all__ = [
+    "BufferOverflow",
+    "ClockedDevice",
     "ControlOptions",
     "Device",
     "ExactDevice",
     "FactoryOptions",
+    "FreeRunningDevice",
     "Injection",
     "LoopRun",
     "MagicSupply",
+    "Played",
     "StimDevice",
     "TelsOptions",
     "run_closed_loop",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from numpy.typing import ArrayLike
 
@@ -45,7 +45,51 @@ class MagicSimulator(Device, Protocol):
         """
 
 
-DeviceFactory = Callable[[Hardware, int], Device]
+class Played(NamedTuple):
+    """What a free-running device has played since it was last asked.
+
+    Attributes:
+        stretches: In order, whether some rounds were idle ones, and how many they were.
+        bits: All their measurements, in one flat array.
+    """
+
+    stretches: Sequence[tuple[bool, int]]
+    bits: ArrayLike
+
+
+class BufferOverflow(InputError):
+    """A free-running device has dropped bits, since the host did not take them in time."""
+
+
+class FreeRunningDevice(Protocol):
+    """Plays rounds on its own clock, and never waits for the host.
+
+    It declares `runs_non_clifford` as a `Device` does.
+    """
+
+    def start_shot(self) -> None:
+        """Drop whatever is queued, put every qubit in |0>, and wait for the first rounds."""
+
+    def queue(self, rounds: Sequence[Round], idle: Sequence[Round]) -> None:
+        """Play `rounds` without a break, after all that were queued before.
+
+        If nothing more is queued by then, play all of `idle`, again and again until something is.
+        That is one round, but for a few that take turns on a chip with defects, and none at the end
+        of a shot. The same objects come back again and again, so compile each once.
+        """
+
+    def poll(self, rounds: int) -> Played:
+        """Wait until at least that many `rounds` are unreported, and report all that are.
+
+        Raise `BufferOverflow` if any bits have been lost.
+        """
+
+
+def is_free_running(device: object) -> bool:
+    return hasattr(device, "poll") and hasattr(device, "queue")
+
+
+DeviceFactory = Callable[[Hardware, int], Device | FreeRunningDevice]
 """Makes a device from the chip's description and a seed, which only a simulator has use for."""
 
 

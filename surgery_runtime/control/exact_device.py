@@ -21,6 +21,7 @@ from numpy.typing import NDArray
 from hardware_models import Hardware, InputError
 from schedulers.fragments.gates import NON_CLIFFORD_GATES
 from schedulers.schedule.round import GATES, MEASUREMENTS, TWO_QUBIT_GATES, Round
+from surgery_runtime.control.idle_cycles import errors_from, flips_of_cycles, noiseless_cycles
 from surgery_runtime.control.stim_device import RoundCompiler
 from surgery_runtime.export.noise import T_TAG
 
@@ -31,6 +32,9 @@ MOST_LIVE_MAGIC = 20
 """ticit's limit on the magic qubits that are alive at once."""
 _LONGEST_RECORD = 1 << 13
 
+_Gates = list[tuple["Gate | None", list[list[int]]]]
+"""Each is a gate, or None to measure Z, with a column of qubits for each of its own."""
+
 
 class _Piece(NamedTuple):
     """T gates, and then a round's operations up to its next T gate."""
@@ -38,8 +42,7 @@ class _Piece(NamedTuple):
     turns: list[tuple[int, bool]]
     """A qubit, and whether its gate is the inverse."""
     noisy: stim.Circuit
-    gates: list[tuple[Gate | None, list[list[int]]]]
-    """A gate, or None to measure Z, with a column of qubits for each of its own."""
+    gates: _Gates
 
 
 class ExactDevice:
@@ -66,12 +69,28 @@ class ExactDevice:
         """Puts every qubit in |0>."""
         size = max(1, self._compiler.num_qubits)
         self._ideal = self._ticit.Simulator(size, self._random.getrandbits(63))
-        self._errors = self._no_errors()
+        self._errors = errors_from(stim.PauliString(0), self._random)
 
     def run(self, rounds: Sequence[Round]) -> NDArray[np.bool_]:
         """Gives the measurements of `rounds`, in order."""
         with self._within_limit():
             return np.concatenate([np.empty(0, np.bool_), *map(self._play, rounds)])
+
+    def repeat(self, cycle: Sequence[Round], times: int) -> NDArray[np.bool_]:
+        """As `run(cycle * times)`, and far quicker if those are idle rounds."""
+        first = self.run(cycle)
+        noisy, gates, places = stim.Circuit(), _Gates(), []
+        for pieces, own_places in map(self._compiled.__getitem__, cycle):
+            if len(pieces) > 1:
+                return np.append(first, self.run([*cycle] * (times - 1)))
+            places.append(own_places + noisy.num_measurements)
+            noisy += pieces[0].noisy
+            gates += pieces[0].gates
+        with self._within_limit():
+            bits = noiseless_cycles(lambda: self._play_ideal(gates), times - 1)
+        flips, error = flips_of_cycles(noisy, times - 1, self._error(), self._random)
+        self._errors = errors_from(error, self._random)
+        return np.append(first, (bits ^ flips)[:, np.concatenate(places)])
 
     def make_magic(self, lines: Sequence[Sequence[int]]) -> None:
         """Applies a perfect T to one patch, or CCZ to three. `lines` are their logical Z."""
@@ -90,10 +109,7 @@ class ExactDevice:
             self._compiled[round_] = self._pieces(circuit, gathered), places
         pieces, places = self._compiled[round_]
         if self._errors.num_measurements > _LONGEST_RECORD:  # Stim gives only its whole record.
-            xs, zs = self._error().to_numpy()
-            self._errors = self._no_errors()
-            self._errors.broadcast_pauli_errors(pauli="X", mask=xs[:, None])
-            self._errors.broadcast_pauli_errors(pauli="Z", mask=zs[:, None])
+            self._errors = errors_from(self._error(), self._random)
         ideal, errors, bits = self._ideal, self._errors, list[bool]()
         first = errors.num_measurements
         for turns, noisy, gates in pieces:
@@ -101,15 +117,20 @@ class ExactDevice:
             for qubit, is_inverse in turns:
                 (ideal.t_dag if is_inverse ^ xs[qubit] else ideal.t)(qubit)
             errors.do(noisy)
-            for gate, columns in gates:
-                if gate is None:
-                    bits += [ideal.measure(qubit).outcome for qubit in columns[0]]
-                else:
-                    for qubits in zip(*columns, strict=True):
-                        gate(ideal, *qubits)
+            bits += self._play_ideal(gates)
         flips = errors.get_measurement_flips(instance_index=0)[first:]
         found: NDArray[np.bool_] = np.array(bits, np.bool_) ^ flips
         return found[places]
+
+    def _play_ideal(self, gates: _Gates) -> list[bool]:
+        ideal, bits = self._ideal, list[bool]()
+        for gate, columns in gates:
+            if gate is None:
+                bits += [ideal.measure(qubit).outcome for qubit in columns[0]]
+            else:
+                for qubits in zip(*columns, strict=True):
+                    gate(ideal, *qubits)
+        return bits
 
     def _pieces(self, circuit: stim.Circuit, round_: Round) -> list[_Piece]:
         cuts = [-1, *(k for k, each in enumerate(circuit) if each.tag == T_TAG), len(circuit)]
@@ -137,11 +158,6 @@ class ExactDevice:
     def _error(self) -> stim.PauliString:
         error = self._errors.peek_pauli_flips(instance_index=0)
         return error + stim.PauliString(max(0, self._compiler.num_qubits - len(error)))
-
-    def _no_errors(self) -> stim.FlipSimulator:
-        return stim.FlipSimulator(
-            batch_size=1, disable_stabilizer_randomization=True, seed=self._random.getrandbits(63)
-        )
 
     @contextmanager
     def _within_limit(self) -> Iterator[None]:

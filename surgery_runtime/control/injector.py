@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hardware_models import InputError
-from schedulers.building.builder import ScheduleBuilder
 from schedulers.codes.injection import Injection
 from schedulers.computation.controller import Tally
 from schedulers.fragments.shape import Region
 from schedulers.placement.ports import injection_regions, own_detectors
 from schedulers.schedule.step import Step
+from surgery_runtime.control.script import Recording
 
 MAX_DISCARDS = 10_000
 """In a row, on one port."""
@@ -23,7 +23,7 @@ MAX_DISCARDS = 10_000
 class Injector:
     """Serves one shot. It judges raw detection events, so no attempt waits for the decoder."""
 
-    def __init__(self, machine: ScheduleBuilder, injection: Injection, tally: Tally) -> None:
+    def __init__(self, machine: Recording, injection: Injection, tally: Tally) -> None:
         self._machine, self._injection, self._tally = machine, injection, tally
         self._unchecked: dict[int, list[Region]] = {}
         """By port: the rounds that its attempt has still to pass. A state is ready with none."""

@@ -38,6 +38,9 @@ class LogicalController(Immediate):
     def results(self, count: int) -> Sequence[bool]:
         return self.machine.results
 
+    def forget_results(self, count: int) -> None:
+        """A state vector's are few enough to keep."""
+
     def deliver(self, processor: Processor, ports: Sequence[int]) -> None:
         wait = self._supply.rounds_to_wait(self.tally["magic_states"], self.machine.rounds)
         self.machine.idle(wait)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import secrets
+import warnings
 from collections.abc import Callable
 from random import Random
 from typing import Any
@@ -10,13 +11,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hardware_models import Hardware, InputError, Noise
-from schedulers.computation.executor import Executor
+from hardware_models import Hardware, InputError, Noise, SurgeryWarning
+from schedulers.computation.controller import Tally
+from schedulers.computation.plan import ExecutionPlan
 from schedulers.options import ScheduleOptions
+from surgery_runtime.control.device import BufferOverflow
 from surgery_runtime.control.options import ControlOptions
-from surgery_runtime.control.referee import judge
+from surgery_runtime.control.physical_level import PhysicalController
+from surgery_runtime.control.referee import Referee, StabilizerReferee
 from surgery_runtime.control.report import LoopRun
-from surgery_runtime.control.setting_up import Setup, set_up
+from surgery_runtime.control.setting_up import set_up
+from surgery_runtime.control.shot import Shot
+from surgery_runtime.control.warming_up import warm_up
 
 
 def run_closed_loop(
@@ -51,30 +57,41 @@ def run_closed_loop(
         raise InputError(f"shots must be at least 1, not {shots}")
     seed = secrets.randbits(32) if seed is None else seed
     control, options = control or ControlOptions(), options or ScheduleOptions()
-    setup = set_up(program, control, hardware, options, noise, Random(seed))
-    plan, controller, setting = setup
+    plan, controller, setting, paths = set_up(
+        program, control, hardware, options, noise, Random(seed)
+    )
     run = LoopRun(plan, control, setting, seed)
-    referee = judge
-    if control.level == "physical" and plan.floorplan.num_ports and plan.magic != "stand-in":
-        from surgery_runtime.control.exact_referee import judge_exactly
-
-        referee = judge_exactly
+    if isinstance(controller, PhysicalController) and controller.is_free_running:
+        warm_up(plan, controller, paths)
+        run.stopwatch = controller.stopwatch
+    make_referee = _referee_for(plan, control)
     for _ in range(shots):
-        executor = run_shot(setup)
-        values = executor.readings.values
-        if control.level == "physical" or not plan.floorplan.num_ports:
-            checked, wrong, is_whole = referee(executor.history, plan.program.num_qubits, values)
-            controller.tally.update(checked_results=checked, failures=wrong, unjudged=not is_whole)
-        results = values(executor.bits)
-        run.add(results, controller.tally)
-        on_results(np.array([results], np.bool_))
+        referee = make_referee(plan.program.num_qubits) if make_referee else None
+        shot = Shot(plan, controller, paths, referee)
+        try:
+            shot.run()
+        except BufferOverflow as error:
+            warnings.warn(
+                f"a shot is lost, and counts as a failure with no results: {error}",
+                SurgeryWarning,
+                stacklevel=2,
+            )
+            run.add(None, controller.tally + Tally(failures=1, lost_shots=1))
+            continue
+        if referee:
+            controller.tally.update(referee.verdict)
+        run.add(shot.bits, controller.tally)
+        on_results(np.array([shot.bits], np.bool_))
     return run
 
 
-def run_shot(setup: Setup) -> Executor:
-    plan, controller, _ = setup
-    controller.start_shot()
-    executor = Executor(plan, controller, controller.tally)
-    executor.run()
-    controller.finish_shot()
-    return executor
+def _referee_for(plan: ExecutionPlan, control: ControlOptions) -> type[Referee] | None:
+    if not plan.floorplan.num_ports:
+        return StabilizerReferee
+    if control.level == "logical":
+        return None
+    if plan.magic == "stand-in":
+        return StabilizerReferee
+    from surgery_runtime.control.exact_referee import ExactReferee
+
+    return ExactReferee

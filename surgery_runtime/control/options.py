@@ -66,6 +66,9 @@ class ControlOptions:
             the first of exact, inject and stand-in that the device allows.
         injection: How "inject" and "distill" make their T states.
         factory: The distances of the factory of "distill".
+        realtime: Plays a simulator on a clock that does not stop for the host. A device that is
+            free-running needs no such option.
+        round_time_us: How long each round takes on that clock. By default, as long as its gates.
     """
 
     level: Level = "physical"
@@ -78,12 +81,22 @@ class ControlOptions:
     magic: MagicMode | None = None
     injection: Injection = field(default_factory=Injection)
     factory: FactoryOptions = field(default_factory=FactoryOptions)
+    realtime: bool = False
+    round_time_us: float | None = None
 
     def __post_init__(self) -> None:
         if self.level not in get_args(Level):
             raise InputError(f"the level must be physical or logical, not {self.level!r}")
         if self.level == "logical" and (self.device not in (None, "stim") or self.correlated):
             raise InputError("the logical level has no choice of device and no decoder")
+        if self.level == "logical" and self.realtime:
+            raise InputError("the logical level has no clock, so it does not go with --realtime")
+        if self.round_time_us is not None and not self.realtime:
+            raise InputError("--round-time needs --realtime")
+        if self.round_time_us is not None and not 0.001 <= self.round_time_us <= 1e9:
+            raise InputError(
+                f"the round time must be from 0.001 to 1e9 µs, not {self.round_time_us:g}"
+            )
         if self.magic not in (None, *get_args(MagicMode)):
             raise InputError(
                 f"magic must be exact, inject, distill or stand-in, not {self.magic!r}"

@@ -1,175 +1,215 @@
-"""The controller of a device that runs rounds: it schedules, runs, decodes, and idles meanwhile."""
+"""The controller of a device that runs rounds: it queues them, decodes, and waits for results."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import islice
 from random import Random
-from typing import cast
+from typing import Any
 
-import numpy as np
-
-from hardware_models import Hardware, InputError
-from schedulers.building.builder import ScheduleBuilder
-from schedulers.codes.injection import Injection
-from schedulers.computation.controller import Tally
-from schedulers.computation.gadgets import deliver_stand_in
+from hardware_models import Hardware
+from schedulers.building.blocks import AWAIT, END, Block, BlockLibrary, Call
+from schedulers.computation.controller import Results, Tally
 from schedulers.computation.plan import ExecutionPlan
-from schedulers.logical.processor import Processor
 from schedulers.placement.placement import Placement
-from schedulers.placement.ports import ideal_regions
-from schedulers.schedule.history import StepLibrary
-from schedulers.schedule.step import Run, Step
-from surgery_runtime.control.device import Device, MagicSimulator
+from schedulers.schedule.registers import ONE, frame_register
+from surgery_runtime.control.device import Device, FreeRunningDevice, is_free_running
+from surgery_runtime.control.held_device import HeldDevice
 from surgery_runtime.control.injector import Injector
-from surgery_runtime.control.supply import MagicSupply
-from surgery_runtime.decoding.corrections import Correction
+from surgery_runtime.control.options import ControlOptions
+from surgery_runtime.control.paths import Leg
+from surgery_runtime.control.playback import Playback
+from surgery_runtime.control.script import Recording, Script
+from surgery_runtime.control.stopwatch import Stopwatch
 from surgery_runtime.decoding.live import LiveDecoder
 
-MOST_ROUNDS_A_CALL = 256
+_SPARE_NS = 200_000
+"""In a shorter wait, even looking up what may come next would more likely delay it than help."""
 
 
-class PhysicalController:
-    """Rounds, and the decoder's graph pieces, are built once and kept from shot to shot."""
+class PhysicalController(Script):
+    """Blocks of rounds, and the decoder's part for each, are built once and kept for all shots."""
 
     def __init__(
         self,
         placement: Placement,
         hardware: Hardware,
         plan: ExecutionPlan,
-        device: Device,
-        supply: MagicSupply,
+        device: Device | FreeRunningDevice,
+        control: ControlOptions,
         random: Random,
-        correlated: bool,
-        injection: Injection,
     ) -> None:
-        self._placement = placement
-        self._patches = placement.describe(plan.patch_names)
-        self._magic, self._injection = plan.magic, injection
-        self._library = StepLibrary(placement.chip)
-        self._decoder = LiveDecoder(
+        super().__init__(placement, plan.magic, control.supply)
+        self.patches = placement.describe(plan.patch_names)
+        self.is_free_running = is_free_running(device)
+        self.device: Any = device if self.is_free_running else HeldDevice(device)
+        self.stopwatch = Stopwatch(control.round_time_us) if self.is_free_running else None
+        self._injection, self._random = control.injection, random
+        decoder = LiveDecoder(
             hardware,
-            replace(placement.options, dm=max(placement.options.dm, plan.factory_dm or 0)),
+            replace(placement.options, dm=max(placement.options.dm, plan.longest_merge)),
             plan.patch_names,
-            correlated,
+            control.correlated,
             qubits=placement.chip.usable_qubits(),
             span=placement.chip.span,
+            only_results=True,
         )
-        self._device = device
-        self._supply = supply
-        self._random = random
+        self._lookahead = decoder.least_wait - decoder.reach
+        """How many rounds' bits must follow a result."""
+        self.blocks = BlockLibrary(placement, decoder.least_wait, self.is_free_running)
+        lines = [patch.logical_z for patch in self.patches]
+        self.playback = Playback(decoder, self.blocks.steps, lines)
 
     def start_shot(self) -> None:
-        self.machine = ScheduleBuilder(self._placement, self._library)
-        self.tally = Tally()
-        self._results: list[bool] = []
-        self._stand_in_outcome = self.machine.new_register()
+        super().start_shot()
         self._injector = Injector(self.machine, self._injection, self.tally)
-        self._decoder.reset()
-        self._device.start_shot()
+        self._latest: Block | None = None
+        self._pause, self._delivered, self._forgotten = self.blocks.start, 0, 0
+        self._spare_rounds: int | None = None
+        """How many of the latest block's rounds are not needed for the result that it awaits."""
+        is_injected = self._magic in ("inject", "distill")
+        self.playback.start_shot(self.device, self._injector.watch if is_injected else None)
+        if self.stopwatch:
+            self.stopwatch.start_shot()
 
-    @property
-    def merges(self) -> int:
-        return self.machine.merges
+    def play(self, leg: Leg) -> None:
+        """Does what a `Script` has written down."""
+        machine, tally = self.machine, self.tally
+        for calls, method, ports in leg.scenes:
+            machine.calls += calls
+            self._perform(method, ports)
+        machine.calls += leg.calls
+        machine.num_results += leg.num_results
+        for name, count in leg.costs:
+            tally[name] += count
 
-    def results(self, count: int) -> Sequence[bool]:
-        if len(self._results) < count:
-            self._catch_up()
-        while len(self._results) < count:
-            self._idle(1, "reaction_rounds")
-        return self._results
+    def send_for(self, count: int) -> None:
+        """Queues all that is scheduled, if the first `count` results depend on it, and as many idle
+        rounds as those are sure to need."""
+        if self.playback.num_known < count and self.machine.calls:
+            self.machine.calls.append((AWAIT, self.machine.num_results - count))
+            self._send()
+
+    def results(self, count: int) -> Results:
+        playback = self.playback
+        if playback.num_known < count:
+            self.send_for(count)
+            while playback.num_known < count:
+                self._go_on("reaction_rounds")
+            if self.stopwatch and self._latest and (awaited := self._latest.awaited) is not None:
+                late = playback.num_played - playback.block_start - awaited - self._lookahead
+                self.stopwatch.decided(max(late, 0), self._lookahead)
+        return playback.results
 
     def has_results(self, count: int) -> bool:
-        return len(self._results) >= count
+        return self.playback.num_known >= count
+
+    def has_results_by_now(self, count: int) -> bool:
+        """Asks the device, without waiting for it."""
+        self._receive(0, "reaction_rounds")
+        return self.has_results(count)
+
+    def forget_results(self, count: int) -> None:
+        """The first `count` will not be asked for again."""
+        for number in range(self._forgotten, count):
+            del self.playback.results[number]
+        self._forgotten = max(self._forgotten, count)
+
+    def has_time_to_spare(self) -> bool:
+        watch = self.stopwatch
+        return watch is not None and self.playback.outstanding * watch.round_ns >= _SPARE_NS
+
+    def prepare(self, leg: Leg, later_results: int) -> None:
+        """Builds the block that a leg would give, if it then awaits all but its last results."""
+        machine = Recording(self._placement, Tally())
+        injector = Injector(machine, self._injection, Tally())
+        for calls, method, ports in leg.scenes:
+            machine.calls += calls
+            injector.request(ports if method == "inject" else ())
+        last = (AWAIT, later_results) if leg.choice else (END,)
+        block = self.blocks.block(self._pause, (*machine.calls, *leg.calls, last))
+        self.playback.prepare(block, self._latest.idle if self._latest else ())
 
     def wait(self, for_magic: bool) -> None:
-        before = self.tally["rounds"], len(self._results)
-        self._catch_up()
-        if before == (self.tally["rounds"], len(self._results)):
-            self._idle(1, "magic_wait_rounds" if for_magic else "reaction_rounds")
-
-    def request(self, ports: Sequence[int]) -> None:
-        self._injector.request(ports)
+        playback, reason = self.playback, "magic_wait_rounds" if for_magic else "reaction_rounds"
+        known = playback.num_known
+        self._send()
+        self._spare_rounds = None
+        if playback.num_known == known and not playback.outstanding:
+            self._go_on(reason)
+        while playback.outstanding:
+            self._receive(playback.outstanding, reason)
 
     def is_ready(self, port: int) -> bool:
         return self._injector.is_ready(port)
 
-    def deliver(self, processor: Processor, ports: Sequence[int]) -> None:
-        if self._magic in ("inject", "distill"):
-            self._await_injection(*ports)
-        else:
-            self._catch_up()
-            wait = self._supply.rounds_to_wait(self.tally["magic_states"], self.tally["rounds"])
-            self._idle(wait, "magic_wait_rounds")
-            if self._magic == "exact":
-                self._make_ideal(ports)
-            else:
-                self._stand_in(processor, ports)
-        self.tally["magic_states"] += 1
-        self._supply.add_errors(processor, ports, self._random)
-
-    def _await_injection(self, port: int) -> None:
-        self.request([port])
-        while not self.is_ready(port):
-            self.wait(for_magic=True)
-        self._injector.take(port)
-
-    def _make_ideal(self, ports: Sequence[int]) -> None:
-        for port in ports:
-            self.machine.open(port, ideal_regions(self._placement, port))
-        self.machine.idle(1)
-        self._catch_up()
-        cast(MagicSimulator, self._device).make_magic([self._patches[p].logical_z for p in ports])
-
-    def _stand_in(self, processor: Processor, ports: Sequence[int]) -> None:
-        """A factory makes the state off the clock, so its rounds and merges are counted apart."""
-        merges = self.machine.merges
-        deliver_stand_in(processor, ports, self._stand_in_outcome)
-        self.machine.merges = merges
-        self.tally["stand_in_rounds"] += self._run_scheduled()[0]
-
     def finish_shot(self) -> None:
-        self._catch_up(is_final=True)
-        self._note(self._decoder.finish())
-        self.tally["merges"] = self.merges
+        self.machine.calls.append((END,))
+        self._send()
+        while self.playback.outstanding:
+            self._receive(self.playback.outstanding, "reaction_rounds")
+        self.playback.finish_shot()
+        self.tally["duration_ns"] += round(self.playback.idled_ns)
+        if self.stopwatch:
+            self.stopwatch.finish_shot(self.playback.num_played - self.playback.num_idled)
 
-    def _idle(self, rounds: int, reason: str) -> None:
+    def inject(self, ports: Sequence[int]) -> None:
+        self._injector.request(ports)
+
+    def await_injection(self, ports: Sequence[int]) -> None:
+        self._injector.request(ports)
+        for port in ports:
+            while not self.is_ready(port):
+                self.wait(for_magic=True)
+            self._injector.take(port)
+
+    def await_supply(self, ports: Sequence[int]) -> None:
+        self._send()
+        rounds = self._supply.rounds_to_wait(self._delivered, self.tally["rounds"])
+        self._delivered += 1
         self.machine.idle(rounds)
-        self.tally[reason] += rounds
-        self._catch_up()
+        self.tally["magic_wait_rounds"] += rounds
 
-    def _catch_up(self, is_final: bool = False) -> None:
-        rounds, duration_ns = self._run_scheduled(is_final)
-        self.tally.update(rounds=rounds, duration_ns=round(duration_ns))
+    def add_errors(self, ports: Sequence[int]) -> None:
+        """No Clifford frame ever covers a port."""
+        for port in self._supply.spoiled(ports, self._random):
+            register = frame_register(port, "Z")
+            self.machine.update(register, (register, ONE))
 
-    def _run_scheduled(self, is_final: bool = False) -> tuple[int, float]:
-        """Has the device run all that is scheduled. Gives the rounds and nanoseconds taken."""
-        items = self.machine.take(is_final)
-        self._note(self._decoder.append(items))
-        runs = [item for item in items if isinstance(item, Run)]
-        for steps in _batches(runs):
-            rounds = [step.round for step in steps]
-            bits = np.asarray(self._device.run(rounds))
-            expected = sum(round_.num_measurements for round_ in rounds)
-            if bits.shape != (expected,):
-                raise InputError(
-                    f"the device gave an array of shape {bits.shape} for {expected} measurements"
-                )
-            self._note(self._decoder.push(bits))
-            if self._magic in ("inject", "distill"):
-                self._injector.watch(steps, bits.astype(np.bool_))
+    def _perform(self, method: str, ports: Sequence[int]) -> None:
+        getattr(self, method)(ports)
+
+    def _send(self) -> None:
+        calls: list[Call] = self.machine.calls
+        if not calls:
+            return
+        block = self.blocks.block(self._pause, tuple(calls))
+        self.playback.send(block)
+        if self.stopwatch and block.rounds:
+            self.stopwatch.queued(block.rounds[-1])
+        calls.clear()
+        self._pause, self._latest, tally = block.after, block, self.tally
+        for name, count in block.costs:
+            tally[name] += count
+        needed = None if block.awaited is None else block.awaited + self._lookahead
+        self._spare_rounds = needed and len(block.rounds) - needed
+
+    def _go_on(self, reason: str) -> None:
+        """Takes in some more rounds. A device that does not idle by itself is told to."""
+        playback = self.playback
+        if not (playback.outstanding or (self._latest and self._latest.idle)):
+            self.machine.idle(1)
+            self.tally[reason] += 1
+        self._send()  # An injection may have had to start again.
+        # The deciding round comes alone, so that little is left to do once it is there.
+        self._receive(max(1, playback.outstanding - (self._spare_rounds or 0) - 1), reason)
+
+    def _receive(self, at_least: int, reason: str) -> None:
+        playback, watch = self.playback, self.stopwatch
+        stretches, bits = watch.poll(self.device, at_least) if watch else self.device.poll(at_least)
+        idled = playback.num_idled
+        playback.take_in(stretches, bits)
+        if idled := playback.num_idled - idled:
+            self.tally["rounds"] += idled
+            self.tally[reason] += idled
         self._injector.retry()
-        return (
-            sum(run.repeat for run in runs),
-            sum(run.repeat * run.step.round.duration_ns for run in runs),
-        )
-
-    def _note(self, corrections: Iterable[Correction]) -> None:
-        self._results += (bool(correction.corrected) for correction in corrections)
-
-
-def _batches(runs: Iterable[Run]) -> Iterator[list[Step]]:
-    steps = (run.step for run in runs for _ in range(run.repeat))
-    while batch := list(islice(steps, MOST_ROUNDS_A_CALL)):
-        yield batch

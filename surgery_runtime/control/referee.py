@@ -2,62 +2,93 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 
 import stim
 
-from schedulers.computation.controller import Reading
-from schedulers.computation.executor import Event
+from schedulers.computation.controller import Tally
 from schedulers.computation.gadgets import corrections, quarter_turn
-from schedulers.programs.program import Clifford, Feedback, Magic, Member, Reset
+from schedulers.programs.program import Clifford, Feedback, Magic, Measure, Member, Reset
 
 
-class Verdict(NamedTuple):
-    checked: int
-    """The results that could have had only one value, given those before them."""
-    wrong: bool
-    is_whole: bool = True
-    """False if the replay had to stop early."""
+class Referee(ABC):
+    """Follows one shot, until it finds a result that is impossible given those before it."""
+
+    def __init__(self, num_qubits: int) -> None:
+        self.verdict = Tally()
+        """Its `checked_results` could have had only one value. `failures` is 1 if one had another,
+        and `unjudged` if the replay had to stop early."""
+        self._is_over = False
+        self._bits: dict[int, bool] = {}
+
+    def follow(self, what: Clifford | Reset | Feedback | Member, outcomes: Sequence[bool]) -> None:
+        if self._is_over:
+            return
+        if isinstance(what, Clifford):
+            self._apply(what)
+        elif isinstance(what, Reset):
+            self._reset(*what)
+        elif isinstance(what, Feedback):
+            if self._bits.get(what.bit):
+                self._apply(Clifford(what.pauli, (what.qubit,)))
+        elif isinstance(what.source, Magic):
+            self._turn(what.source, what.paulis, outcomes)
+        elif isinstance(what.source, Measure):
+            self._bits[what.source.bit] = outcomes[0]
+            if (agrees := self._measure(what.paulis[0], outcomes[0])) is not None:
+                self.verdict["checked_results"] += 1
+                if not agrees:
+                    self._stop("failures")
+
+    def _stop(self, cause: str) -> None:
+        self.verdict[cause], self._is_over = 1, True
+
+    @abstractmethod
+    def _apply(self, gate: Clifford) -> None: ...
+
+    @abstractmethod
+    def _reset(self, basis: str, qubit: int) -> None: ...
+
+    @abstractmethod
+    def _turn(
+        self, gate: Magic, paulis: Sequence[stim.PauliString], outcomes: Sequence[bool]
+    ) -> None: ...
+
+    @abstractmethod
+    def _measure(self, pauli: stim.PauliString, outcome: bool) -> bool | None:
+        """Whether the outcome is the only one possible; or None, having taken a random one."""
 
 
-def judge(
-    history: Iterable[Event], num_qubits: int, values: Callable[[Sequence[Reading]], list[bool]]
-) -> Verdict:
+class StabilizerReferee(Referee):
     """Magic gates are taken to have had the stand-in |Y> on their ports."""
-    simulator = stim.TableauSimulator(seed=0)
-    simulator.set_num_qubits(num_qubits)
-    checked = 0
-    for what, readings in history:
-        outcomes = values(readings)
-        gates: list[Clifford] = []
-        match what:
-            case Clifford():
-                gates = [what]
-            case Feedback(pauli, qubit, _) if outcomes[0]:
-                gates = [Clifford(pauli, (qubit,))]
-            case Reset(basis, qubit):
-                _reset(simulator, basis, qubit)
-            case Member(Magic(kind, _), paulis):
-                # |Y> gives S on outcome 0 and its inverse on outcome 1.
-                gates = [
-                    quarter_turn(-p if a else p) for p, a in zip(paulis, outcomes, strict=True)
-                ]
-                gates += corrections(kind, paulis, outcomes)
-            case Member(_, (pauli,)):
-                expectation = simulator.peek_observable_expectation(pauli)
-                checked += expectation != 0
-                if expectation == (1 if outcomes[0] else -1):
-                    return Verdict(checked, True)
-                if not expectation:
-                    simulator.postselect_observable(pauli, desired_value=outcomes[0])
-        for gate in gates:
-            simulator.do_tableau(gate.tableau, gate.qubits)
-    return Verdict(checked, False)
 
+    def __init__(self, num_qubits: int) -> None:
+        super().__init__(num_qubits)
+        self._simulator = stim.TableauSimulator(seed=0)
+        self._simulator.set_num_qubits(num_qubits)
 
-def _reset(simulator: stim.TableauSimulator, basis: str, qubit: int) -> None:
-    if not simulator.peek_bloch(qubit).weight:
-        # Nobody learns the state of an entangled qubit that is reset, so it is kept, out of reach.
-        simulator.swap(qubit, simulator.num_qubits)
-    simulator.do(stim.CircuitInstruction(f"R{basis}", [qubit]))
+    def _apply(self, gate: Clifford) -> None:
+        self._simulator.do_tableau(gate.tableau, gate.qubits)
+
+    def _turn(
+        self, gate: Magic, paulis: Sequence[stim.PauliString], outcomes: Sequence[bool]
+    ) -> None:
+        # |Y> gives S on outcome 0 and its inverse on outcome 1.
+        for pauli, outcome in zip(paulis, outcomes, strict=True):
+            self._apply(quarter_turn(-pauli if outcome else pauli))
+        for correction in corrections(gate.kind, paulis, outcomes):
+            self._apply(correction)
+
+    def _measure(self, pauli: stim.PauliString, outcome: bool) -> bool | None:
+        if expectation := self._simulator.peek_observable_expectation(pauli):
+            return bool(expectation == (-1 if outcome else 1))
+        self._simulator.postselect_observable(pauli, desired_value=outcome)
+        return None
+
+    def _reset(self, basis: str, qubit: int) -> None:
+        simulator = self._simulator
+        if not simulator.peek_bloch(qubit).weight:
+            # Nobody learns the state of an entangled qubit that is reset, so it is kept, unused.
+            simulator.swap(qubit, simulator.num_qubits)
+        getattr(simulator, f"reset_{basis.lower()}")(qubit)

@@ -9,6 +9,7 @@ from typing import Any
 from schedulers.computation.controller import Tally
 from schedulers.computation.plan import ExecutionPlan
 from surgery_runtime.control.options import ControlOptions
+from surgery_runtime.control.stopwatch import Stopwatch
 from surgery_runtime.simulation.statistics import FailureRate
 
 MOST_LISTED_OUTCOMES = 16
@@ -36,11 +37,13 @@ class LoopRun:
     """Shots by their results, bit 0 first. Only the first 65,536 distinct ones are counted."""
     tally: Tally = field(default_factory=Tally)
     """Totals over all shots."""
+    stopwatch: Stopwatch | None = None
+    """The host's times, beside a free-running device."""
 
     @property
     def failures(self) -> FailureRate | None:
         """Shots with a result that is impossible without noise. None if nothing was checked."""
-        if not self.tally["checked_results"]:
+        if not (self.tally["checked_results"] or self.tally["lost_shots"]):
             return None
         return FailureRate(self.tally["failures"], self.shots)
 
@@ -49,10 +52,12 @@ class LoopRun:
         """Whether |Y> took the place of magic states, so that `counts` are not the program's."""
         return self.plan.magic == "stand-in" and self.plan.floorplan.num_ports > 0
 
-    def add(self, results: list[bool], tally: Tally) -> None:
+    def add(self, results: list[bool] | None, tally: Tally) -> None:
         self.shots += 1
         self.tally.update(tally)
-        line = "".join("01"[bit] for bit in results)
+        if results is None:
+            return
+        line = "".join(["01"[bit] for bit in results])
         if line in self.counts or len(self.counts) < MOST_COUNTED_OUTCOMES:
             self.counts[line] += 1
 
@@ -80,6 +85,8 @@ class LoopRun:
         unknown = dict.fromkeys(FailureRate(0, 0).report("corrected"))
         report |= self.failures.report("corrected") if self.failures else unknown
         report["stand_in"] = self.stands_in
+        if self.stopwatch:
+            report |= self.stopwatch.report(self.tally["lost_shots"])
         if notes := self._notes():
             report["note"] = "; ".join(notes)
         if codes := [e for policy in self.plan.policies for _, e in sorted(policy.chosen.items())]:

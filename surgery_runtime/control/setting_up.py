@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
 from random import Random
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from hardware_models import BiasedNoise, Hardware, InputError, Noise, SurgeryWarning
 from schedulers.codes.injection import Injection
@@ -30,11 +30,20 @@ from surgery_runtime.control.choosing_magic import (
     require_magic,
     warn_of_stand_in,
 )
-from surgery_runtime.control.device import Device, find_device
+from surgery_runtime.control.clocked_device import ClockedDevice
+from surgery_runtime.control.device import (
+    SIMULATORS,
+    Device,
+    FreeRunningDevice,
+    find_device,
+    is_free_running,
+)
 from surgery_runtime.control.exact_device import MOST_LIVE_MAGIC, ExactDevice
 from surgery_runtime.control.logical_level import LogicalController
 from surgery_runtime.control.options import ControlOptions
+from surgery_runtime.control.paths import RememberedPaths
 from surgery_runtime.control.physical_level import PhysicalController
+from surgery_runtime.control.script import Script
 from surgery_runtime.control.state_vector import MAX_QUBITS
 from surgery_runtime.control.stim_device import StimDevice
 
@@ -52,6 +61,8 @@ class Setup(NamedTuple):
     controller: LogicalController | PhysicalController
     setting: dict[str, Any]
     """What the report says of the machine."""
+    paths: RememberedPaths | None = None
+    """None if each shot needs an executor of its own."""
 
 
 def set_up(
@@ -102,15 +113,11 @@ def set_up(
         message = "nothing is injected, so --inject-distance and --inject-rounds have no effect"
         warnings.warn(message, SurgeryWarning, stacklevel=3)
     controller = PhysicalController(
-        placement,
-        chip,
-        plan,
-        device,
-        control.supply,
-        random,
-        control.correlated,
-        control.injection,
+        placement, chip, plan, _on_a_clock(device, control), control, random
     )
+    paths = None
+    if not (plan.tels or plan.floorplan.num_factory):
+        paths = RememberedPaths(plan, Script(placement, plan.magic, control.supply))
     bounds, own = placement.arrangement.bounds, control.factory.beside(options)
     factory = {"factory_distances": {"dx": own.dx, "dz": own.dz, "dm": own.dm}}
     return Setup(
@@ -125,7 +132,21 @@ def set_up(
             "footprint": f"{bounds.width}x{bounds.height}",
             "noise": chip.noise.model_dump(mode="json", exclude_none=True),
         },
+        paths,
     )
+
+
+def _on_a_clock(device: Any, control: ControlOptions) -> Device | FreeRunningDevice:
+    if is_free_running(device) or not control.realtime:
+        return cast(Device | FreeRunningDevice, device)
+    if type(device) not in SIMULATORS.values():
+        warnings.warn(
+            f"{type(device).__name__} is not free-running, so its clock is simulated: the time "
+            "that it takes itself is left out",
+            SurgeryWarning,
+            stacklevel=4,
+        )
+    return ClockedDevice(device, control.round_time_us)
 
 
 def _on_device(
@@ -137,7 +158,7 @@ def _on_device(
     planned: _Planner,
     seed: int,
     declared: MagicMode | None = None,
-) -> tuple[ExecutionPlan, Placement, Hardware, Device]:
+) -> tuple[ExecutionPlan, Placement, Hardware, Device | FreeRunningDevice]:
     """A device is made for a chip, which depends on the magic states, which depend on the device.
     So one that has `declared` more or less than its maker did is made a second time."""
     named = control.device or "exact"

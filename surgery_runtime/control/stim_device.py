@@ -15,6 +15,7 @@ from hardware_models import Hardware, InputError
 from schedulers.fragments.gates import NON_CLIFFORD_GATES
 from schedulers.schedule.noise import NoiseModel, RoundNoise
 from schedulers.schedule.round import MEASUREMENTS, NO_QUBIT, Round
+from surgery_runtime.control.idle_cycles import flips_of_cycles, noiseless_cycles
 from surgery_runtime.export.noise import channel_line, round_lines
 
 MAX_QUBITS = 30_000
@@ -40,10 +41,9 @@ class StimDevice:
 
     def start_shot(self) -> None:
         self._simulator = stim.TableauSimulator(seed=self._random.getrandbits(64))
-        self._recorded = 0
 
     def run(self, rounds: Sequence[Round]) -> NDArray[np.bool_]:
-        first, places = self._recorded, [np.empty(0, np.intp)]
+        size, places = 0, [np.empty(0, np.intp)]
         for round_ in rounds:
             if round_ not in self._compiled:
                 if round_.rows_of(NON_CLIFFORD_GATES).any():
@@ -51,15 +51,36 @@ class StimDevice:
                 self._compiled[round_] = self._compiler.compile(round_)
             circuit, own_places, _ = self._compiled[round_]
             self._simulator.do_circuit(circuit)
-            places.append(own_places + (self._recorded - first))
-            self._recorded += len(own_places)
-        record = np.array(self._simulator.current_measurement_record()[first:], np.bool_)
+            places.append(own_places + size)
+            size += len(own_places)
+        return self._new_bits(size)[np.concatenate(places)]
+
+    def repeat(self, cycle: Sequence[Round], times: int) -> NDArray[np.bool_]:
+        """As `run(cycle * times)`, and far quicker if those are idle rounds."""
+        first = self.run(cycle)
+        noisy, places = stim.Circuit(), []
+        for round_ in cycle:
+            places.append(self._compiled[round_].places + noisy.num_measurements)
+            noisy += self._compiled[round_].circuit
+        noiseless, size = noisy.without_noise(), noisy.num_measurements
+
+        def play() -> list[bool]:
+            self._simulator.do_circuit(noiseless)
+            return list(self._new_bits(size).tolist())
+
+        bits = noiseless_cycles(play, times - 1)
+        flips, error = flips_of_cycles(noisy, times - 1, stim.PauliString(0), self._random)
+        self._simulator.do_pauli_string(error)
+        return np.append(first, (bits ^ flips)[:, np.concatenate(places)])
+
+    def _new_bits(self, count: int) -> NDArray[np.bool_]:
+        record = self._simulator.current_measurement_record()
         # Stim only gives its whole record, so move the state to a new simulator now and then.
-        if self._recorded > 16 * self._simulator.num_qubits:
+        if len(record) > 16 * self._simulator.num_qubits:
             state = self._simulator.current_inverse_tableau()
             self.start_shot()
             self._simulator.set_inverse_tableau(state)
-        return record[np.concatenate(places)]
+        return np.array(record[len(record) - count :], np.bool_)
 
 
 class RoundCompiler:

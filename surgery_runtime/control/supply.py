@@ -37,9 +37,13 @@ class MagicSupply:
         """For the next state, when `delivered` have been taken and `now` rounds have passed."""
         return max(0, math.ceil((delivered + 1) / self.rate) - now)
 
+    def spoiled(self, ports: Sequence[int], random: Random) -> list[int]:
+        """Which ports of one state get a Z error."""
+        if random.random() >= self.error:
+            return []
+        pattern = random.randrange(1, 1 << len(ports))
+        return [port for index, port in enumerate(ports) if pattern >> index & 1]
+
     def add_errors(self, processor: Processor, ports: Sequence[int], random: Random) -> None:
-        if random.random() < self.error:
-            pattern = random.randrange(1, 1 << len(ports))
-            for index, port in enumerate(ports):
-                if pattern >> index & 1:
-                    processor.apply_pauli(processor.single(port, "Z"))
+        for port in self.spoiled(ports, random):
+            processor.apply_pauli(processor.single(port, "Z"))

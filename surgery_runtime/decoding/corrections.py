@@ -56,6 +56,13 @@ class Corrections(list[Correction]):
         return list, (list(self),)
 
 
+def corrected_values(corrections: list[Correction]) -> list[bool]:
+    """Each one's `corrected`, without making it."""
+    if isinstance(corrections, Corrections) and corrections.make:
+        return [value == 1 for value in corrections.records[:, 2].tolist()]
+    return [each.corrected for each in corrections]
+
+
 def _fill(value: object) -> None:
     if isinstance(value, Corrections) and (make := value.make):
         value.make = None

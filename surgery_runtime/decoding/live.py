@@ -82,6 +82,8 @@ class LiveDecoder(Guarded):
             least, lookahead = lookahead_for_schedule(hardware, options, layers.reach, in_use)
         self.lookahead = checked_lookahead(lookahead)
         """About how many rounds must follow a measurement before its correction is final."""
+        self.reach = layers.reach
+        """A round is decoded once this many more have been appended."""
         self.least_wait = least + 2 * layers.reach
         """The rounds that must follow a result's last round, if they hold no merge."""
         self._engine = engine_class(reference)(

@@ -31,8 +31,8 @@ from surgery_runtime.control import (
     TelsOptions,
     run_closed_loop,
 )
-from surgery_runtime.control.loop import run_shot
 from surgery_runtime.control.setting_up import set_up
+from surgery_runtime.control.shot import Shot
 from surgery_runtime.export.annotations import detector_text, records_text
 from surgery_runtime.export.noise import round_text
 from surgery_runtime.simulation.statistics import FailureRate
@@ -126,8 +126,8 @@ def test_the_factory_passes_just_35_patterns_of_up_to_three_errors(monkeypatch):
     passed = []
     for pattern in (each for size in (1, 2, 3) for each in combinations(range(15), size)):
         errors[:] = [index in pattern for index in range(15)]
-        executor = run_shot(setup)
-        [is_wrong] = executor.readings.values(executor.bits)
+        (shot := Shot(setup.plan, setup.controller, None)).run()
+        [is_wrong] = shot.bits
         assert is_wrong != bool(setup.controller.tally["factory_rejections"])
         passed += [len(pattern)] * is_wrong
     assert passed == [3] * 35
@@ -151,13 +151,16 @@ def test_an_ideal_state_is_handed_over_at_full_distance(has_reset, monkeypatch):
     """Stim searches for faults that flip logical Z between the turn and a later readout."""
     chip = default_chip(15, 19).model_copy(update={"has_reset": has_reset})
     noise, items = BiasedNoise(p=1e-3), []
-    plan, controller, _ = set_up(
+    plan, controller, *_ = set_up(
         undone_t_gates(), ControlOptions(), chip, ScheduleOptions(), noise, Random(0)
     )
     controller.start_shot()
     machine, [port] = controller.machine, plan.floorplan.ports
-    take = machine.take
-    monkeypatch.setattr(machine, "take", lambda end: items.append(take(end)) or items[-1])
+    decoder, device = controller.playback.decoder, controller.device.inner
+    append, play, played, cuts = decoder.append, device.run, [], []
+    monkeypatch.setattr(decoder, "append", lambda new: items.extend(new) or append(new))
+    monkeypatch.setattr(device, "run", lambda rounds: played.extend(rounds) or play(rounds))
+    monkeypatch.setattr(device, "make_magic", lambda lines: cuts.append(len(played)))
     machine.prepare(port, "Z")
     machine.idle(2)
     controller.deliver(None, [port])
@@ -167,15 +170,17 @@ def test_an_ideal_state_is_handed_over_at_full_distance(has_reset, monkeypatch):
 
     def text(taken, watched=None):
         lines = []
-        for step, repeat in (item for item in taken if isinstance(item, Run)):
+        for step in taken:
             own = [r for flow in step.flows if flow.register == watched for r in flow.records]
             body = round_text(step.round, chip.with_noise(noise)) + detector_text(step)
-            lines += [f"{body}OBSERVABLE_INCLUDE(0) {records_text(own)}"] * repeat
+            lines.append(f"{body}OBSERVABLE_INCLUDE(0) {records_text(own)}")
         return "\n".join(lines)
 
-    line = " ".join(f"Z{qubit}" for qubit in controller._patches[port].logical_z)
-    parts = [*map(text, items[:-1]), f"OBSERVABLE_INCLUDE(0) {line}"]
-    circuit = stim.Circuit("\n".join([*parts, text(items[-1], flip_register(port, "Z"))]))
+    line = " ".join(f"Z{qubit}" for qubit in controller.patches[port].logical_z)
+    steps = [item.step for item in items if isinstance(item, Run) for _ in range(item.repeat)]
+    [cut] = cuts
+    parts = [text(steps[:cut]), f"OBSERVABLE_INCLUDE(0) {line}"]
+    circuit = stim.Circuit("\n".join([*parts, text(steps[cut:], flip_register(port, "Z"))]))
     model = circuit.detector_error_model(decompose_errors=True, approximate_disjoint_errors=True)
     assert len(model.shortest_graphlike_error()) == 3
 
@@ -240,7 +245,7 @@ def test_a_wide_program_gets_the_stand_in_with_a_warning():
     circuit = QuantumCircuit(17)
     circuit.t(range(17))
     with pytest.warns(SurgeryWarning, match="too wide"):
-        plan, _, setting = set_up(
+        plan, _, setting, _ = set_up(
             circuit, ControlOptions(), None, ScheduleOptions(core=(1, 1)), NOISELESS, Random(0)
         )
     assert (plan.magic, setting["device"]) == ("stand-in", "StimDevice")

@@ -13,8 +13,8 @@ from hardware_models import BiasedNoise
 from schedulers import ScheduleOptions
 from schedulers.computation.executor import Executor
 from surgery_runtime.control import ControlOptions
-from surgery_runtime.control.loop import run_shot
 from surgery_runtime.control.setting_up import set_up
+from surgery_runtime.control.shot import Shot
 
 WIDTHS = {
     **dict.fromkeys(["h", "s", "sdg", "sx", "x", "y", "z", "t", "tdg"], 1),
@@ -51,7 +51,8 @@ def final_fidelity(circuit, expected, seed=0, core=None, **control):
     """How much of one shot's state on the program's qubits is `expected`; and the shot's tally."""
     options = ScheduleOptions(core=core)
     setup = set_up(circuit, ControlOptions("logical", **control), None, options, None, Random(seed))
-    executor = run_shot(setup)
+    executor = Shot(setup.plan, setup.controller, None).run().end
+    executor.correct_all()
     floorplan = setup.plan.floorplan
     held = floorplan.num_core + floorplan.num_cache
     frame = executor.processor.to_patches.inverse().to_circuit()
@@ -72,23 +73,24 @@ def final_fidelity(circuit, expected, seed=0, core=None, **control):
 def physical_fidelity(circuit, seed=0, options=None, hardware=None, **control):
     """The same for the qubits of the exact device after one noiseless shot, against Qiskit."""
     options, noise = options or ScheduleOptions(), BiasedNoise(p=0)
-    plan, controller, _ = set_up(
+    plan, controller, *_ = set_up(
         circuit, ControlOptions(**control), hardware, options, noise, Random(seed)
     )
     controller.start_shot()
     executor = Executor(plan, controller, controller.tally)
     executor.run()
+    executor.correct_all()
     executor.processor.idle(1)  # Wakes the patches that hold only a bit.
     controller.wait(for_magic=False)
     controller.finish_shot()
-    simulator, numbers = controller._device._ideal, controller._device._compiler.numbers
+    simulator, numbers = controller.device.inner._ideal, controller.device.inner._compiler.numbers
 
     def on_chip(patch, pauli):
         string = stim.PauliString(simulator.num_qubits)
         for part, line in (("X", patch.logical_x), ("Z", patch.logical_z)):
             for qubit in line if pauli in (part, "Y") else ():
                 string *= stim.PauliString(f"{part}{numbers[qubit]}")
-        flipped = controller._decoder.frame[patch.name] not in ("I", pauli)
+        flipped = controller.playback.decoder.frame[patch.name] not in ("I", pauli)
         return string * (1j if pauli == "Y" else 1) * (-1 if flipped else 1)
 
     expected, total = Statevector(circuit), 0
@@ -96,7 +98,7 @@ def physical_fidelity(circuit, seed=0, options=None, hardware=None, **control):
         image = executor.processor.to_patches(executor.qubits.on_slots(stim.PauliString(letters)))
         string = stim.PauliString(simulator.num_qubits) * image.sign
         for patch in image.pauli_indices():
-            string *= on_chip(controller._patches[patch], "IXYZ"[image[patch]])
+            string *= on_chip(controller.patches[patch], "IXYZ"[image[patch]])
         unsigned = ticit.pauli_string(str(string)[1:].replace("_", "I"))
         found = string.sign.real * simulator.peek_observable_expectation(unsigned)
         total += found * expected.expectation_value(Pauli(letters[::-1])).real

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hardware_models import InputError
 from surgery_runtime.cli import loop_options as loop
 from surgery_runtime.cli.decoder_options import CorrelatedFlag
 from surgery_runtime.cli.options import ScheduleFlags, with_schedule_flags
@@ -35,8 +34,10 @@ def command(
     ] = None,
     correlated: CorrelatedFlag = False,
     realtime: Annotated[
-        bool, typer.Option("--realtime", help="Feed the decoder at the pace of the hardware.")
+        bool,
+        typer.Option("--realtime", help="Run against a clock that does not stop for the host."),
     ] = False,
+    round_time: loop.RoundTime = None,
     as_json: JsonFlag = False,
     level: loop.Level = "physical",
     tels: loop.Tels = False,
@@ -64,7 +65,8 @@ def command(
     """
     import stim
 
-    from schedulers.programs.reading import read_program
+    from schedulers.programs.program import is_adaptive
+    from schedulers.programs.reading import as_program, read_program
     from surgery_runtime.control import (
         ControlOptions,
         FactoryOptions,
@@ -78,20 +80,18 @@ def command(
         tels=loop.tels_options(tels, tels_code, tels_strategy, tels_dm, tels_size),
         supply=MagicSupply(**loop.given(rate=magic_rate, error=magic_error)),
         correlated=correlated,
+        realtime=realtime,
+        round_time_us=round_time,
         injection=Injection(**loop.given(distance=inject_distance, rounds=inject_rounds)),
         factory=FactoryOptions(factory_dx, factory_dz, factory_dm),
         **loop.given(magic=magic and magic.lower()),
         **loop.given(level=level.lower(), precision=precision, area=area, device=device),
     )
     circuit = read_program(program)
-    closed = not (realtime or isinstance(circuit, stim.Circuit)) or bool(device or control.tels)
-    closed |= control.level == "logical"
-    if closed and realtime:
-        raise InputError(
-            "--realtime paces a fixed schedule, so it does not go with --tels, --device "
-            "or --level logical"
-        )
-    if not closed and control != ControlOptions(correlated=correlated):
+    closed = bool(device or control.tels) or control.level == "logical" or round_time is not None
+    if not (closed or isinstance(circuit, stim.Circuit)):
+        closed = not realtime or is_adaptive(as_program(circuit, control.precision))
+    if not closed and control != ControlOptions(correlated=correlated, realtime=realtime):
         warn(
             "a fixed schedule has no use for --magic-rate, --magic-error, the other options of "
             "magic states, --precision or --area"

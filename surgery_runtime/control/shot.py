@@ -1,0 +1,125 @@
+"""Takes one shot from choice to choice, and keeps only as much of its past as is still needed."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable, Sequence
+
+from schedulers.computation.controller import Reading, Ticket, results_needed, values_of
+from schedulers.computation.executor import Choice, require_few_turns
+from schedulers.computation.plan import ExecutionPlan
+from surgery_runtime.control.logical_level import LogicalController
+from surgery_runtime.control.paths import Leg, RememberedPaths
+from surgery_runtime.control.physical_level import PhysicalController
+from surgery_runtime.control.referee import Referee
+
+_UNJUDGED_LEGS = 1024
+"""A shorter shot is judged only once it is over, so that judging holds nothing up."""
+
+
+class Shot:
+    """Runs on remembered `paths`, or else on an executor of its own.
+
+    `overrule` makes the choices in place of the results.
+    """
+
+    def __init__(
+        self,
+        plan: ExecutionPlan,
+        controller: LogicalController | PhysicalController,
+        paths: RememberedPaths | None,
+        referee: Referee | None = None,
+        overrule: Callable[[Choice], int] | None = None,
+    ) -> None:
+        self._plan, self._controller, self._paths = plan, controller, paths
+        self._referee, self._overrule = referee, overrule
+        self.bits = [False] * plan.program.num_bits
+        """The program's, once the shot has run."""
+        self._deciding: dict[int, Reading] = dict.fromkeys(plan.deciding_bits, False)
+        self._unjudged: deque[tuple[Leg, int]] = deque()
+
+    def run(self) -> Leg:
+        """Gives the last leg."""
+        controller, paths, deciding = self._controller, self._paths, self._deciding
+        controller.start_shot()
+        leg, origin = paths.first if paths else Leg.first(self._plan, controller), 0
+        while True:
+            if paths and isinstance(controller, PhysicalController):
+                controller.play(leg)
+            self._unjudged.append((leg, origin))
+            for bit in deciding.keys() & leg.bits.keys() if deciding else ():
+                deciding[bit] = _counted_from(origin, leg.bits[bit])
+            if leg.choice is None:
+                break
+            option = self._decide(leg, leg.choice, origin)
+            if paths:
+                leg, origin = paths.following(leg.end, option), origin + leg.num_results
+            else:
+                leg = leg.following(option)
+        controller.finish_shot()
+        self._judge(len(self._unjudged))
+        return leg
+
+    def _decide(self, leg: Leg, choice: Choice, origin: int) -> int:
+        controller, readings, first = self._controller, choice.readings, origin
+        if choice.condition:
+            require_few_turns(controller.tally)
+            readings, first = [self._deciding[bit] for bit in choice.condition.bits], 0
+        needed = first + results_needed(readings)
+        # Side work comes once the device has its rounds, where it delays nothing.
+        if isinstance(controller, PhysicalController) and not leg.end.readings.meanwhile:
+            controller.send_for(needed)
+            if self._paths and controller.has_time_to_spare():
+                self._prepare(controller, self._paths, leg, origin + leg.num_results, needed)
+        if len(self._unjudged) > _UNJUDGED_LEGS:
+            self._judge(2, forget=True)
+        results = (controller if self._paths else leg.end.readings).results(needed)
+        if self._overrule:
+            return self._overrule(choice)
+        return choice.option(values_of(readings, results, first))
+
+    def _prepare(
+        self,
+        controller: PhysicalController,
+        paths: RememberedPaths,
+        leg: Leg,
+        origin: int,
+        needed: int,
+    ) -> None:
+        """Builds what each option leads to, for as long as the result is pending."""
+        assert leg.choice
+        for option in range(leg.choice.num_options):
+            following = paths.following(leg.end, option)
+            readings: Sequence[Reading] = ()
+            if choice := following.choice:
+                bits = choice.condition.bits if choice.condition else ()
+                readings = [*choice.readings, *(following.bits.get(bit, False) for bit in bits)]
+            controller.prepare(following, following.num_results - results_needed(readings))
+            if controller.has_results_by_now(needed):
+                return
+
+    def _judge(self, most: int, forget: bool = False) -> None:
+        """Takes the oldest legs, as far as their results are in."""
+        controller, deciding = self._controller, self._deciding
+        results = controller.results(0)
+        for _ in range(most):
+            leg, origin = self._unjudged[0]
+            if not controller.has_results(origin + leg.num_results):
+                return
+            self._unjudged.popleft()
+            if self._referee:
+                for what, readings in leg.events:
+                    self._referee.follow(
+                        what, values_of(readings, results, origin) if readings else ()
+                    )
+            values = values_of([*leg.bits.values()], results, origin)
+            for (bit, reading), value in zip(leg.bits.items(), values, strict=True):
+                self.bits[bit] = value
+                if forget and deciding.get(bit) == _counted_from(origin, reading):
+                    deciding[bit] = value
+            if forget:
+                controller.forget_results(origin + leg.oldest_needed)
+
+
+def _counted_from(origin: int, reading: Reading) -> Reading:
+    return Ticket(origin + reading.result) if isinstance(reading, Ticket) else reading
