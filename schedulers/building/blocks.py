@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import accumulate
 from typing import Any, NamedTuple
@@ -14,7 +14,7 @@ from schedulers.building.resumable import ResumableBuilder
 from schedulers.placement.placement import Placement
 from schedulers.placement.ports import ideal_regions
 from schedulers.schedule.history import StepLibrary
-from schedulers.schedule.registers import RESULT, Update
+from schedulers.schedule.registers import HURRY, RESULT, Update
 from schedulers.schedule.round import Round
 from schedulers.schedule.step import Run
 
@@ -61,6 +61,7 @@ class Block:
     costs: tuple[tuple[str, int], ...] = ()
     awaited: int | None = None
     """How many of its rounds come before the awaited result."""
+    is_last: bool = False
 
     @cached_property
     def rounds(self) -> tuple[Round, ...]:
@@ -117,9 +118,11 @@ class BlockLibrary:
                     wait = max(0, draft.awaited + self._least_wait - draft.num_rounds)
                     builder.idle(wait)
                     draft.costs["reaction_rounds"] += wait
+                    if self._free_running:  # So that the deciding window is a short one.
+                        draft.insert(draft.awaited + 1 - self._least_wait, HURRY)
             elif name == END:
                 draft.add(builder.take(is_final=True))
-                return draft.block(self.start, ())
+                return replace(draft.block(self.start, ()), is_last=True)
             elif name != "new_register":
                 getattr(builder, name)(*arguments)
         draft.add(builder.put_aside())
@@ -179,6 +182,14 @@ class _Draft:
             else:
                 self.sequence.append(Repeat(round_, repeat))
         self.costs["duration_ns"] += round(duration_ns)
+
+    def insert(self, time: int, update: Update) -> None:
+        """After that many rounds, if it has so many."""
+        for index, item in enumerate(self.sequence):
+            if isinstance(item, Repeat) and time > 0 and (time := time - item.repeat) <= 0:
+                parts = Repeat(item.round, item.repeat + time), update, Repeat(item.round, -time)
+                self.sequence[index : index + 1] = parts if time else parts[:2]
+                return
 
     def block(self, after: Pause, idle: tuple[Round, ...]) -> Block:
         costs = tuple((+self.costs).items())

@@ -42,6 +42,8 @@ class Grouping:
     """A set closes before it and the gates that it passes touch more qubits than this."""
     reorder: bool
     """Whether operations on different qubits may change places to make fewer sets."""
+    hides_waits: bool = False
+    """Whether to close a set rather than have it wait for corrections that it does not need."""
 
     def group(self, operations: Iterable[Operation]) -> tuple[Operation, ...]:
         """The same computation, with every `Magic` and `Measure` inside a `ParallelSet`."""
@@ -54,17 +56,29 @@ class Grouping:
     def _in_order(self, operations: Iterable[Operation]) -> Iterator[Operation]:
         members: list[Member] = []
         touched: set[int] = set()
+        waiting: set[int] = set()
+        """Qubits that may depend on the corrections of a set that is closed."""
         for operation in operations:
             qubits = qubits_of(operation)
             joining = None
             if isinstance(operation, Magic | Measure):
                 joining = member_of(operation, self.num_qubits)
-            if members and not (
-                len(touched) + len(set(qubits) - touched) <= self.max_qubits
-                and (self._admits(members, joining) if joining else _can_pass(members, operation))
+            needs_wait = joining is not None and not waiting.isdisjoint(qubits)
+            if members and (
+                needs_wait
+                or not (
+                    len(touched) + len(set(qubits) - touched) <= self.max_qubits
+                    and (
+                        self._admits(members, joining) if joining else _can_pass(members, operation)
+                    )
+                )
             ):
                 yield ParallelSet(tuple(members))
+                if self.hides_waits and any(isinstance(m.source, Magic) for m in members):
+                    waiting |= touched
                 members, touched = [], set()
+            if not waiting.isdisjoint(qubits):
+                waiting = set() if joining else waiting.union(qubits)
             if joining:
                 members.append(joining)
             else:

@@ -132,7 +132,8 @@ def plan_execution(
     size = _MOST_UNENCODED if tels is None else tels.max_paulis
     most = size if tels is None else max(size, _MOST_ENCODED // size * size)
     while True:
-        grouping = Grouping(num_qubits, most, size, num_core, reorder=bool(tels) and not num_cache)
+        freedom = bool(tels) and not num_cache, not (tels or num_cache)
+        grouping = Grouping(num_qubits, most, size, num_core, *freedom)
         operations = grouping.group(program.operations)
         num_ports = max((_ports(item, bool(tels)) for item in walk(operations)), default=0)
         if num_ports <= max_ports or size <= max_ports or tels is None:

@@ -19,6 +19,10 @@ class Update(NamedTuple):
     sources: tuple[int, ...]
 
 
+HURRY = Update(ONE, (ONE,))
+"""Changes nothing, but has a decoder settle the rounds before it as soon as it can."""
+
+
 def frame_register(patch: int, pauli: str) -> int:
     """The register that says whether the frame of `patch` holds `pauli`, X or Z."""
     return 2 + 2 * patch + (pauli == "Z")

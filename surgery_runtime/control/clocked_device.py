@@ -4,16 +4,15 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable, Sequence
-from itertools import groupby
 from time import perf_counter_ns
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import NDArray
 
 from schedulers.schedule.round import Round
 from surgery_runtime.control.device import BufferOverflow, Device, Played
-from surgery_runtime.control.held_device import MOST_ROUNDS_A_CALL, Lines, flat
+from surgery_runtime.control.held_device import MOST_ROUNDS_A_CALL, HeldDevice, Lines, flat
 
 BUFFER_ROUNDS = 2**18
 _LEAST_REPEATS = 16
@@ -41,18 +40,22 @@ class ClockedDevice:
         clock: Callable[[], int] = perf_counter_ns,
     ) -> None:
         self.inner: Any = simulator
+        self._held = HeldDevice(simulator)
         self.runs_non_clifford = getattr(simulator, "runs_non_clifford", False)
         if hasattr(simulator, "make_magic"):
-            self.make_magic = lambda lines, after: self._magic.append((after, lines))
+            self.make_magic = lambda lines, after: self._magic[-1].append((lines, after))
         self._round_ns = round_time_us and 1e3 * round_time_us
         self._buffer_rounds, self._clock = buffer_rounds, clock
 
     def start_shot(self) -> None:
         """Puts every qubit in |0>, and waits for the first rounds."""
-        self.inner.start_shot()
-        self._queued: deque[tuple[float, Sequence[Round], Sequence[Round], Any]] = deque()
-        self._magic: list[tuple[int, Lines]] = []
-        self._playing: deque[tuple[Round, Lines]] = deque()
+        self._held.start_shot()
+        self._queued: deque[tuple[float, Sequence[Round], Sequence[Round]]] = deque()
+        self._playing: deque[Round] = deque()
+        self._ahead = np.empty(0, np.bool_)
+        """Bits that have been simulated, of rounds that have not ended."""
+        self._magic: deque[list[tuple[Lines, int]]] = deque([[]])
+        """For each queued stretch, and for the next."""
         self._idle: Sequence[Round] = ()
         self._is_idling = False
         self._offset: float = self._clock()
@@ -61,58 +64,59 @@ class ClockedDevice:
 
     def queue(self, rounds: Sequence[Round], idle: Sequence[Round]) -> None:
         """As `FreeRunningDevice.queue`."""
-        self._queued.append((self._clock() - self._offset, rounds, idle, self._magic))
-        self._magic = []
+        self._queued.append((self._clock() - self._offset, rounds, idle))
+        self._magic.append([])
 
     def poll(self, rounds: int) -> Played:
         """As `FreeRunningDevice.poll`."""
-        now, played = self._clock() - self._offset, list[tuple[bool, Round, Lines]]()
-        while (self._time < now or len(played) < rounds) and (self._playing or self._go_on()):
-            end = self._time + (self._round_ns or self._playing[0][0].duration_ns)
-            if end > now and len(played) >= rounds:
+        now, count = self._clock() - self._offset, 0
+        stretches: list[tuple[bool, list[Round]]] = []
+        while (self._time < now or count < rounds) and (self._playing or self._go_on()):
+            end = self._time + (self._round_ns or self._playing[0].duration_ns)
+            if end > now and count >= rounds:
                 break
-            played.append((self._is_idling, *self._playing.popleft()))
-            self._time = end
-            if len(played) > max(self._buffer_rounds, rounds):
+            if not stretches or stretches[-1][0] != self._is_idling:
+                stretches.append((self._is_idling, []))
+            stretches[-1][1].append(self._playing.popleft())
+            self._time, count = end, count + 1
+            if count > max(self._buffer_rounds, rounds):
                 raise BufferOverflow(f"over {self._buffer_rounds:,} rounds waited for the host")
-        stretches, parts = [], [np.empty(0, np.bool_)]
-        for is_idle, group in groupby(played, lambda each: each[0]):
-            own = [each[1:] for each in group]
-            stretches.append((is_idle, len(own)))
-            parts += map(flat, self._simulated(own))
-        found = Played(stretches, np.concatenate(parts))
+        parts = [self._idled(own) if idle else self._played(own) for idle, own in stretches]
+        bits = np.concatenate(parts) if parts else self._ahead[:0]
+        found = Played([(is_idle, len(own)) for is_idle, own in stretches], bits)
         self._offset = self._clock() - max(now, self._time)
         return found
 
     def _go_on(self) -> bool:
         """Starts what had been queued by the time the last round ended, or else an idle cycle."""
-        self._is_idling = bool(self._idle) and not (
-            self._queued and self._queued[0][0] <= self._time
-        )
+        is_late = not self._queued or self._queued[0][0] > self._time
+        self._is_idling = is_late and bool(self._idle)
         if self._is_idling:
-            self._playing += ((round_, ()) for round_ in self._idle)
+            self._playing += self._idle
         elif self._queued:
-            time, rounds, self._idle, magic = self._queued.popleft()
-            self._time, lines = max(self._time, time), dict(magic)
-            self._playing += ((each, lines.get(k, ())) for k, each in enumerate(rounds, 1))
+            time, rounds, self._idle = self._queued.popleft()
+            self._time = max(self._time, time)
+            self._playing += rounds
+            for lines, after in self._magic.popleft():
+                self._held.make_magic(lines, after)
+            self._held.queue(rounds, ())
         return bool(self._playing)
 
-    def _simulated(self, played: list[tuple[Round, Lines]]) -> list[ArrayLike]:
-        parts, rounds = [], []
-        for round_, lines in played:
-            rounds.append(round_)
-            if lines:
-                parts += self._run(rounds)
-                self.inner.make_magic(lines)
-                rounds = []
-        return parts + self._run(rounds)
+    def _played(self, rounds: list[Round]) -> NDArray[np.bool_]:
+        """Simulating ahead keeps the simulator out of the host's caches when a result is due."""
+        count = sum(each.num_measurements for each in rounds)
+        while len(self._ahead) < count and (more := self._held.next_stretch()):
+            self._ahead = np.concatenate((self._ahead, *more))
+        bits, self._ahead = self._ahead[:count], self._ahead[count:]
+        return bits
 
-    def _run(self, rounds: list[Round]) -> list[ArrayLike]:
+    def _idled(self, rounds: list[Round]) -> NDArray[np.bool_]:
         parts = []
         if len(rounds) >= _LEAST_REPEATS and hasattr(self.inner, "repeat"):
-            period = rounds.index(rounds[0], 1) if rounds[0] in rounds[1:] else len(rounds)
-            if (times := len(rounds) // period) > 8 and rounds[period:] == rounds[:-period]:
+            period = next(n for n in range(1, len(rounds) + 1) if rounds[n:] == rounds[:-n])
+            if (times := len(rounds) // period) >= _LEAST_REPEATS:
                 parts.append(self.inner.repeat(rounds[:period], times))
                 rounds = rounds[times * period :]
-        starts = range(0, len(rounds), MOST_ROUNDS_A_CALL)
-        return parts + [self.inner.run(rounds[k : k + MOST_ROUNDS_A_CALL]) for k in starts]
+        for start in range(0, len(rounds), MOST_ROUNDS_A_CALL):
+            parts.append(flat(self.inner.run(rounds[start : start + MOST_ROUNDS_A_CALL])))
+        return np.concatenate(parts)

@@ -32,8 +32,10 @@ class HeldDevice:
         self.inner: Device = device
 
     def start_shot(self) -> None:
-        self._calls: deque[tuple[Sequence[Round], Lines]] = deque()
+        self._calls: deque[tuple[Sequence[Round], Lines, bool]] = deque()
+        """Rounds, the magic that follows them, and whether they end what was queued together."""
         self._magic: list[tuple[int, Lines]] = []
+        self._num_played = 0
         self.inner.start_shot()
 
     def make_magic(self, lines: Lines, after: int) -> None:
@@ -45,18 +47,23 @@ class HeldDevice:
         for stop, lines in (*self._magic, (len(rounds), ())):
             while start < stop:
                 end = min(start + MOST_ROUNDS_A_CALL, stop)
-                self._calls.append((rounds[start:end], lines if end == stop else ()))
+                own = lines if end == stop else ()
+                self._calls.append((rounds[start:end], own, end == len(rounds)))
                 start = end
         self._magic.clear()
 
     def poll(self, rounds: int) -> Played:
-        count, parts = 0, list[NDArray[Any]]()
-        while self._calls and count < MOST_ROUNDS_A_CALL:
-            played, lines = self._calls.popleft()
-            parts.append(flat(self.inner.run(list(played))))
-            count += len(played)
+        parts = self.next_stretch() or [flat([])]
+        bits = parts[0] if len(parts) == 1 else np.concatenate(parts)
+        return Played([(False, self._num_played)], bits)
+
+    def next_stretch(self) -> list[NDArray[Any]]:
+        """Runs rounds that were queued together, or a few hundred of them; gives their bits."""
+        self._num_played, parts, is_end = 0, [], False
+        while self._calls and not is_end and self._num_played < MOST_ROUNDS_A_CALL:
+            rounds, lines, is_end = self._calls.popleft()
+            parts.append(flat(self.inner.run(list(rounds))))
+            self._num_played += len(rounds)
             if lines:
                 cast(MagicSimulator, self.inner).make_magic(lines)
-        return Played(
-            [(False, count)], parts[0] if len(parts) == 1 else np.concatenate(parts or [flat([])])
-        )
+        return parts

@@ -24,6 +24,8 @@ from surgery_runtime.control.setting_up import set_up
 from surgery_runtime.control.shot import Shot
 from surgery_runtime.control.warming_up import warm_up
 
+_MOST_LOST_AT_FIRST = 3
+
 
 def run_closed_loop(
     program: Any,
@@ -77,6 +79,11 @@ def run_closed_loop(
                 stacklevel=2,
             )
             run.add(None, controller.tally + Tally(failures=1, lost_shots=1))
+            if run.tally["lost_shots"] == run.shots == _MOST_LOST_AT_FIRST:
+                raise InputError(
+                    f"the host cannot keep up with this device: the first {run.shots} shots were "
+                    "all lost. A simulated one can be slowed with --round-time"
+                ) from None
             continue
         if referee:
             controller.tally.update(referee.verdict)

@@ -8,8 +8,8 @@ from functools import lru_cache
 from typing import TYPE_CHECKING
 from weakref import WeakValueDictionary
 
-from schedulers.building.blocks import Call
-from schedulers.computation.controller import Reading
+from schedulers.building.blocks import AWAIT, END, Block, Call, Pause
+from schedulers.computation.controller import Reading, results_needed
 from schedulers.computation.executor import Choice, Event, Executor
 from schedulers.computation.plan import ExecutionPlan
 from surgery_runtime.control.script import Scene, Script
@@ -37,6 +37,10 @@ class Leg:
     calls: Sequence[Call] = ()
     costs: Sequence[tuple[str, int]] = ()
     """If it was only written down, these three are what the controller has still to be told."""
+    ending: Call | None = None
+    """What ends its block, unless its choice rests on earlier results and may need no wait."""
+    latest: tuple[Pause, Block] | None = None
+    """Its block, and where that starts."""
 
     @classmethod
     def first(cls, plan: ExecutionPlan, controller: Script | LogicalController) -> Leg:
@@ -79,6 +83,12 @@ class RememberedPaths:
         script = self._script
         leg.scenes, leg.calls = script.scenes, script.machine.calls
         leg.costs = tuple(script.tally.items())
-        if leg.choice:
-            leg.end = self._known.setdefault(leg.end.state(), leg.end)
+        if leg.choice is None:
+            leg.ending = (END,)
+            return leg
+        leg.end = self._known.setdefault(leg.end.state(), leg.end)
+        bits = leg.choice.condition.bits if leg.choice.condition else ()
+        readings = [*leg.choice.readings, *(leg.bits.get(bit, False) for bit in bits)]
+        if (needed := results_needed(readings)) > 0:
+            leg.ending = (AWAIT, leg.num_results - needed)
         return leg

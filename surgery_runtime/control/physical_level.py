@@ -8,7 +8,7 @@ from random import Random
 from typing import Any
 
 from hardware_models import Hardware
-from schedulers.building.blocks import AWAIT, END, Block, BlockLibrary, Call
+from schedulers.building.blocks import AWAIT, END, Block, BlockLibrary
 from schedulers.computation.controller import Results, Tally
 from schedulers.computation.plan import ExecutionPlan
 from schedulers.placement.placement import Placement
@@ -25,6 +25,8 @@ from surgery_runtime.decoding.live import LiveDecoder
 
 _SPARE_NS = 200_000
 """In a shorter wait, even looking up what may come next would more likely delay it than help."""
+_POLL_NS = 60_000
+"""A shorter wait is not worth taking in parts."""
 
 
 class PhysicalController(Script):
@@ -44,6 +46,7 @@ class PhysicalController(Script):
         self.is_free_running = is_free_running(device)
         self.device: Any = device if self.is_free_running else HeldDevice(device)
         self.stopwatch = Stopwatch(control.round_time_us) if self.is_free_running else None
+        self._is_injected = plan.magic in ("inject", "distill")
         self._injection, self._random = control.injection, random
         decoder = LiveDecoder(
             hardware,
@@ -67,18 +70,25 @@ class PhysicalController(Script):
         self._pause, self._delivered, self._forgotten = self.blocks.start, 0, 0
         self._spare_rounds: int | None = None
         """How many of the latest block's rounds are not needed for the result that it awaits."""
-        is_injected = self._magic in ("inject", "distill")
-        self.playback.start_shot(self.device, self._injector.watch if is_injected else None)
+        self.playback.start_shot(self.device, self._injector.watch if self._is_injected else None)
         if self.stopwatch:
             self.stopwatch.start_shot()
 
     def play(self, leg: Leg) -> None:
         """Does what a `Script` has written down."""
         machine, tally = self.machine, self.tally
-        for calls, method, ports in leg.scenes:
-            machine.calls += calls
-            self._perform(method, ports)
-        machine.calls += leg.calls
+        if leg.ending and not (leg.scenes or machine.calls):
+            if leg.latest is None or leg.latest[0] is not self._pause:
+                leg.latest = self._pause, self.blocks.block(self._pause, (*leg.calls, leg.ending))
+            self._queue(leg.latest[1])
+        else:
+            for calls, method, ports in leg.scenes:
+                machine.calls += calls
+                self._perform(method, ports)
+            machine.calls += leg.calls
+            if leg.ending:
+                machine.calls.append(leg.ending)
+                self._send()
         machine.num_results += leg.num_results
         for name, count in leg.costs:
             tally[name] += count
@@ -119,16 +129,19 @@ class PhysicalController(Script):
         watch = self.stopwatch
         return watch is not None and self.playback.outstanding * watch.round_ns >= _SPARE_NS
 
-    def prepare(self, leg: Leg, later_results: int) -> None:
-        """Builds the block that a leg would give, if it then awaits all but its last results."""
+    def prepare(self, leg: Leg) -> bool:
+        """Builds all that a leg would need next. Returns whether there was anything to build."""
+        if not leg.ending or (leg.latest and leg.latest[0] is self._pause):
+            return False
         machine = Recording(self._placement, Tally())
         injector = Injector(machine, self._injection, Tally())
         for calls, method, ports in leg.scenes:
             machine.calls += calls
             injector.request(ports if method == "inject" else ())
-        last = (AWAIT, later_results) if leg.choice else (END,)
-        block = self.blocks.block(self._pause, (*machine.calls, *leg.calls, last))
+        block = self.blocks.block(self._pause, (*machine.calls, *leg.calls, leg.ending))
         self.playback.prepare(block, self._latest.idle if self._latest else ())
+        leg.latest = self._pause, block
+        return True
 
     def wait(self, for_magic: bool) -> None:
         playback, reason = self.playback, "magic_wait_rounds" if for_magic else "reaction_rounds"
@@ -144,8 +157,9 @@ class PhysicalController(Script):
         return self._injector.is_ready(port)
 
     def finish_shot(self) -> None:
-        self.machine.calls.append((END,))
-        self._send()
+        if not (self._latest and self._latest.is_last):
+            self.machine.calls.append((END,))
+            self._send()
         while self.playback.outstanding:
             self._receive(self.playback.outstanding, "reaction_rounds")
         self.playback.finish_shot()
@@ -180,14 +194,14 @@ class PhysicalController(Script):
         getattr(self, method)(ports)
 
     def _send(self) -> None:
-        calls: list[Call] = self.machine.calls
-        if not calls:
-            return
-        block = self.blocks.block(self._pause, tuple(calls))
+        if calls := self.machine.calls:
+            self._queue(self.blocks.block(self._pause, tuple(calls)))
+            calls.clear()
+
+    def _queue(self, block: Block) -> None:
         self.playback.send(block)
         if self.stopwatch and block.rounds:
             self.stopwatch.queued(block.rounds[-1])
-        calls.clear()
         self._pause, self._latest, tally = block.after, block, self.tally
         for name, count in block.costs:
             tally[name] += count
@@ -201,8 +215,10 @@ class PhysicalController(Script):
             self.machine.idle(1)
             self.tally[reason] += 1
         self._send()  # An injection may have had to start again.
-        # The deciding round comes alone, so that little is left to do once it is there.
-        self._receive(max(1, playback.outstanding - (self._spare_rounds or 0) - 1), reason)
+        needed = playback.outstanding - (self._spare_rounds or 0)
+        if self.stopwatch and needed * self.stopwatch.round_ns >= _POLL_NS:
+            needed -= (needed + 3) // 4  # So that little is left to do once the last bit is there.
+        self._receive(max(1, needed), reason)
 
     def _receive(self, at_least: int, reason: str) -> None:
         playback, watch = self.playback, self.stopwatch
@@ -212,4 +228,5 @@ class PhysicalController(Script):
         if idled := playback.num_idled - idled:
             self.tally["rounds"] += idled
             self.tally[reason] += idled
-        self._injector.retry()
+        if self._is_injected:
+            self._injector.retry()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from schedulers.computation.controller import Reading, Ticket, results_needed, values_of
 from schedulers.computation.executor import Choice, require_few_turns
@@ -70,33 +70,16 @@ class Shot:
         if isinstance(controller, PhysicalController) and not leg.end.readings.meanwhile:
             controller.send_for(needed)
             if self._paths and controller.has_time_to_spare():
-                self._prepare(controller, self._paths, leg, origin + leg.num_results, needed)
+                for option in range(choice.num_options):
+                    has_built = controller.prepare(self._paths.following(leg.end, option))
+                    if has_built and controller.has_results_by_now(needed):
+                        break
         if len(self._unjudged) > _UNJUDGED_LEGS:
             self._judge(2, forget=True)
         results = (controller if self._paths else leg.end.readings).results(needed)
         if self._overrule:
             return self._overrule(choice)
         return choice.option(values_of(readings, results, first))
-
-    def _prepare(
-        self,
-        controller: PhysicalController,
-        paths: RememberedPaths,
-        leg: Leg,
-        origin: int,
-        needed: int,
-    ) -> None:
-        """Builds what each option leads to, for as long as the result is pending."""
-        assert leg.choice
-        for option in range(leg.choice.num_options):
-            following = paths.following(leg.end, option)
-            readings: Sequence[Reading] = ()
-            if choice := following.choice:
-                bits = choice.condition.bits if choice.condition else ()
-                readings = [*choice.readings, *(following.bits.get(bit, False) for bit in bits)]
-            controller.prepare(following, following.num_results - results_needed(readings))
-            if controller.has_results_by_now(needed):
-                return
 
     def _judge(self, most: int, forget: bool = False) -> None:
         """Takes the oldest legs, as far as their results are in."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,7 @@ from schedulers.schedule.registers import RESULT, Update, first_free_register, f
 from surgery_runtime.compiling import compiled_if_possible
 from surgery_runtime.decoding.compiled import updates
 from surgery_runtime.decoding.compiled.updates import (
+    COUNTS,
     FIRST_WORD,
     FLIPS,
     NUM_RECORDS,
@@ -25,7 +26,7 @@ from surgery_runtime.decoding.compiled.updates import (
 from surgery_runtime.decoding.corrections import Correction, Corrections
 from surgery_runtime.decoding.graph.layer import NO_CHECKPOINTS, Checkpoints
 
-_CACHED_FRAMES, _LEAST_ROOM = 256, 4096
+_CACHED_FRAMES, _LEAST_ROOM, _SPARE_RECORDS = 256, 4096, 64
 _run_updates = compiled_if_possible(updates.run_updates)
 
 DataFrame = Callable[[int], dict[int, str]]
@@ -60,6 +61,8 @@ class Code(NamedTuple):
     num_registers: int
     data_frames: Mapping[int, DataFrame]
     """By result."""
+    order: NDArray[np.intp] | slice
+    """Where each result comes among them."""
 
     @classmethod
     def of(cls, segments: Sequence[Segment]) -> Code:
@@ -75,7 +78,12 @@ class Code(NamedTuple):
                 words += (target, len(each.sources), *each.sources)
                 highest = max(highest, target, *each.sources)
         frames = {each.result: each.data_frame for each in results if each.data_frame}
-        return cls(np.array(words[1:], np.int32), len(results), highest + 1, frames)
+        order = np.argsort([each.result for each in results], kind="stable")
+        is_sorted = np.array_equal(order, np.arange(len(order)))
+        instructions = np.array(words[1:], np.int32)
+        return cls(
+            instructions, len(results), highest + 1, frames, np.s_[:] if is_sorted else order
+        )
 
 
 class Bank:
@@ -90,11 +98,8 @@ class Bank:
         words = _words(max(num_registers, code.num_registers, framed, 1))
         kept_words = words if code.data_frames else _words(framed)
         self._first, self._room = code, np.empty(0, np.int32)
-        self._registers = np.zeros((3, words), np.int64)
-        self._counts = np.zeros(4, np.int64)
-        self._count_at = self._counts.data
-        """Quicker than the array for single entries."""
-        self._records = np.zeros((code.num_results, FIRST_WORD + kept_words), np.int64)
+        self._use(np.zeros((4, max(words, 4)), np.int64))
+        self._shape = code.num_results, FIRST_WORD + kept_words
         frames = lru_cache(_CACHED_FRAMES)(partial(_frame, self._patches))
         self._make = partial(_corrections, frames, (1 << framed) - 4, code.data_frames)
         self.start(0)
@@ -103,35 +108,43 @@ class Bank:
     def start(self, initial: int, turned: NDArray[np.bool_] | None = None) -> None:
         """Begins a shot with the first registers at `initial`. Results in `turned` are inverted."""
         self._code, self._turned = self._first.instructions, turned
-        self._registers.fill(0)
-        self._registers[RAW, 0] = self._registers[SETTLED, 0] = initial
-        self._counts.fill(0)
-        self._count_at[STOP] = len(self._code)
-        self._given, self._planned = 0, self._first.num_results
+        self._state.fill(0)
+        at = self._at
+        at[RAW, 0] = at[SETTLED, 0] = initial
+        at[COUNTS, STOP] = len(self._code)
+        # Corrections that were given out still read the old records.
+        self._records = np.empty(self._shape, np.int64)
+        self._given, self._planned = 0, self._shape[0]
 
     def extend(self, code: Code) -> None:
         """Adds code, and forgets that which has run, with its results."""
-        counts, new = self._count_at, code.instructions
-        start, stop = counts[STOP], counts[STOP] + len(new)
+        at, new = self._at, code.instructions
+        start, stop = at[COUNTS, STOP], at[COUNTS, STOP] + len(new)
         if stop > len(self._code):
-            left = self._code[counts[POSITION] : start]
-            counts[POSITION], start, stop = 0, len(left), len(left) + len(new)
+            left = self._code[at[COUNTS, POSITION] : start]
+            at[COUNTS, POSITION], start, stop = 0, len(left), len(left) + len(new)
             if 2 * stop > len(self._room):
                 self._room = np.empty(4 * stop + _LEAST_ROOM, np.int32)
             self._code, self._room[:start] = self._room, left
-        self._code[start:stop], counts[STOP] = new, stop
-        self._planned += code.num_results - self._given
-        counts[NUM_RECORDS] = self._given = 0
+        self._code[start:stop], at[COUNTS, STOP] = new, stop
+        self._planned += code.num_results
         if self._planned > len(self._records):
-            self._records = np.zeros((2 * self._planned, self._records.shape[1]), np.int64)
-        if code.num_registers > 64 * self._registers.shape[1]:
-            more = _words(code.num_registers) - self._registers.shape[1]
-            self._registers = np.pad(self._registers, ((0, 0), (0, more)))
+            self._planned -= self._given
+            at[COUNTS, NUM_RECORDS] = self._given = 0
+            self._records = np.empty((self._planned + _SPARE_RECORDS, self._shape[1]), np.int64)
+        if code.num_registers > 64 * self._state.shape[1]:
+            more = _words(code.num_registers) - self._state.shape[1]
+            self._use(np.pad(self._state, ((0, 0), (0, more))))
+
+    def _use(self, state: NDArray[np.int64]) -> None:
+        self._state = state
+        self._at: Any = state.data
+        """Quicker than the array for single entries."""
 
     def run(self, checkpoints: Checkpoints) -> list[Correction]:
         """Takes in each checkpoint and runs the updates that follow it; gives the results."""
         start, records = self._given, self._records
-        stop = _run_updates(self._code, self._counts, self._registers, checkpoints.rows, records)
+        stop = _run_updates(self._code, self._state, checkpoints.rows, records)
         if start == stop:
             return []
         self._given = stop
@@ -139,35 +152,33 @@ class Bank:
             turned = self._turned[records[start:stop, updates.INDEX], None]
             records[start:stop, updates.RAW_VALUE : FIRST_WORD] ^= turned
         corrections = Corrections()
-        corrections.records, corrections.make = records[start:stop].copy(), self._make
+        corrections.records, corrections.make = records[start:stop], self._make
         return corrections
 
     @property
     def is_done(self) -> bool:
         """Whether no update is left, and at most one checkpoint."""
-        return bool(self._count_at[POSITION] + 1 >= self._count_at[STOP])
+        return bool(self._at[COUNTS, POSITION] + 1 >= self._at[COUNTS, STOP])
 
     @property
     def results(self) -> NDArray[np.bool_]:
         """The corrected results of the first code, by index, once it has run."""
-        results = np.empty(len(self._records), np.bool_)
-        results[self._records[:, updates.INDEX]] = self._records[:, updates.CORRECTED_VALUE]
-        return results
+        return self._records[self._first.order, updates.CORRECTED_VALUE].astype(np.bool_)
 
     @property
     def frame(self) -> dict[str, str]:
-        corrected = self._registers[RAW] ^ self._registers[FLIPS]
+        corrected = self._state[RAW] ^ self._state[FLIPS]
         return _frame(self._patches, int.from_bytes(corrected.tobytes(), "little"))
 
     def value(self, register: int) -> bool | None:
         """What the latest update made of a register, corrected; None if one is still to run."""
-        code = iter(self._code[self._counts[POSITION] : self._counts[STOP]].tolist())
+        code = iter(self._code[self._at[COUNTS, POSITION] : self._at[COUNTS, STOP]].tolist())
         for target in code:
             if target == register:
                 return None
             for _ in range(0 if target == updates.WAIT else next(code)):
                 next(code)
-        return bool(int.from_bytes(self._registers[SETTLED].tobytes(), "little") >> register & 1)
+        return bool(int.from_bytes(self._state[SETTLED].tobytes(), "little") >> register & 1)
 
 
 def _words(registers: int) -> int:

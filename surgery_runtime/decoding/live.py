@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence, Sized
 from functools import lru_cache, partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 from weakref import WeakValueDictionary
 
 from numpy.typing import ArrayLike
@@ -113,7 +113,7 @@ class LiveDecoder(Guarded):
     def push(self, bits: ArrayLike) -> list[Correction]:
         """Takes the next raw measurements; gives the corrections that became final."""
         done = self._engine.push(bits)
-        self._pushed_bits += len(bits)  # type: ignore[arg-type]
+        self._pushed_bits += len(cast(Sized, bits))
         return [] if done is NO_CHECKPOINTS else self._bank.run(done)
 
     def prepare(self, *stretches: Iterable[Run | Update]) -> None:

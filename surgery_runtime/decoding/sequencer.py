@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Hashable
 
-from schedulers.schedule.registers import RESULT, Update
+from schedulers.schedule.registers import HURRY, RESULT, Update
 from schedulers.schedule.step import Run
 from surgery_runtime.decoding.bank import Assignment, assignment_of
 from surgery_runtime.decoding.graph.from_steps import LayerSequence, StepLayers
@@ -16,7 +16,7 @@ class Sequencer:
     """Closes a checkpoint wherever updates follow rounds, and opens a segment for those updates.
 
     Each awaited checkpoint costs a matching of the window. With `only_results`, only those that
-    give a result are awaited, and other updates run whenever their rounds are committed.
+    give a result or say `HURRY` are awaited. Other updates run when their rounds are committed.
     """
 
     def __init__(self, layers: StepLayers, *, only_results: bool) -> None:
@@ -43,7 +43,7 @@ class Sequencer:
                 self._rounds.add(item)
                 self._ends_in_run = True
             return
-        self._checkpoint(item.target == RESULT or not self._only_results)
+        self._checkpoint(item.target == RESULT or item == HURRY or not self._only_results)
         self._segments[-1].append(assignment_of(item) if isinstance(item, Update) else item)
 
     def close(self) -> None:

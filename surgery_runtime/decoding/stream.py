@@ -153,7 +153,10 @@ class StreamDecoder(Guarded):
         if sweep_bits is not None:
             swept = self._swept(self._sweep_rows(np.asarray(sweep_bits)[None], 1, False))
         self._engine.reset()
-        self._begin_shot(*((swept[0][0], swept[1][0]) if swept else ()))
+        if swept:
+            self._begin_shot(swept[0][0], swept[1][0])
+        else:
+            self._begin_shot()
 
     def clone(self) -> StreamDecoder:
         """An independent decoder, at the start of a shot, that shares this one's graph."""

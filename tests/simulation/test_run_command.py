@@ -118,9 +118,9 @@ def test_the_closed_loop_is_reached(run, program, arguments, line):
     assert "level" in json.loads(outcome.err)
 
 
-def test_realtime_is_refused_in_closed_loop(run):
-    outcome = run(BOTH_PARITIES, "--tels", "--realtime")
-    assert outcome.code == 2 and "--realtime" in outcome.err
+def test_realtime_paces_a_closed_loop_too(run):
+    outcome = run(BOTH_PARITIES, "--tels", "--realtime", "--round-time", 10**6, "--shots", 1)
+    assert outcome.code == 0 and "shortest round time" in outcome.out.replace("_", " ")
 
 
 def test_options_without_effect_are_pointed_out(run):

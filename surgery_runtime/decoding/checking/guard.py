@@ -58,14 +58,17 @@ def restarting(method: M) -> M:
 def _guarded(method: M, restarts: bool) -> M:
     @wraps(method)
     def guarded(self: Guarded, *arguments: Any, **options: Any) -> Any:
-        interrupted = restarts and hasattr(self, "_interrupted")
+        interrupted = False
         try:
-            if interrupted:
-                del self._interrupted
-            else:
-                del self._idle
+            del self._idle
         except AttributeError:
-            raise self._refusal() from None
+            try:
+                if not restarts:
+                    raise
+                del self._interrupted
+            except AttributeError:
+                raise self._refusal() from None
+            interrupted = True
         try:
             if interrupted:
                 self._recover()

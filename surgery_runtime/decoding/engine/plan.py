@@ -22,6 +22,7 @@ MAX_NODES = 2**30
 MIN_HISTORY = 2**20
 """The records that are always kept, in case a layer added later refers to them."""
 _KEPT_EXTENSIONS = 2048
+_SEGMENT_SIZE = Segment.dtype.itemsize
 
 
 class Totals(NamedTuple):
@@ -29,6 +30,9 @@ class Totals(NamedTuple):
     measurements: int = 0
     detectors: int = 0
     checkpoints: int = 0
+
+
+_as_totals = partial(tuple.__new__, Totals)  # Far quicker than the class's constructor.
 
 
 class _Piece(NamedTuple):
@@ -47,7 +51,7 @@ class _Extension(NamedTuple):
     totals: Totals
     oldest_record: int
     """The first that they refer to, counted from their own start."""
-    tables: dict[int, tuple[list[Stencil], NDArray[np.void]]]
+    tables: dict[int, tuple[list[Stencil], bytes]]
     """By shift: their stencils and segments."""
 
 
@@ -65,7 +69,7 @@ class Plan:
         self.window = self.commit + lookahead + lookahead // 2
         self.extent = Extent(lookback=MIN_HISTORY)
         self.num_slots = 1
-        self.segments = np.zeros(16, Segment.dtype)
+        self._use_segments(np.zeros(16, Segment.dtype))
         # A closed loop adds the same few operations again and again.
         self._prepared = lru_cache(_KEPT_EXTENSIONS)(partial(_prepare, num_registers))
         self.clear()
@@ -92,7 +96,7 @@ class Plan:
                 "a layer refers to a measurement "
                 + ("before the first" if oldest < 0 else "so old that it is no longer kept")
             )
-        totals = Totals._make(map(add, self.totals, new.totals))
+        totals = _as_totals(map(add, self.totals, new.totals))
         if totals.measurements >= MAX_BITS or totals.detectors >= MAX_BITS:
             raise InputError("a shot cannot have 2^62 or more measurements or detectors")
         extent, num_slots = self.extent, self.num_slots
@@ -105,10 +109,11 @@ class Plan:
         moved = {} if extent is self.extent or shift == self.extent.shift else self._widen(shift)
 
         start = len(self._pieces)
-        stop = start + len(segments)
+        stop = start + len(stencils)
         if stop > len(self.segments):
-            self.segments = np.resize(self.segments, 2 * stop)
-        self.segments[start:stop] = segments
+            self._use_segments(np.resize(self.segments, 2 * stop))
+        # As bytes, since NumPy compares two records' fields by name for each copy.
+        self._segment_bytes[start * _SEGMENT_SIZE : stop * _SEGMENT_SIZE] = segments
         self._pieces += new.pieces
         self._stencils += stencils
         self._reaching, self.extent = new.reaching, extent
@@ -120,8 +125,12 @@ class Plan:
 
     def drop(self, count: int) -> None:
         """Forgets the first segments."""
-        self.segments[: len(self) - count] = self.segments[count : len(self)]
+        kept = self._segment_bytes[count * _SEGMENT_SIZE : len(self) * _SEGMENT_SIZE]
+        self._segment_bytes[: len(kept)] = kept
         del self._pieces[:count], self._stencils[:count]
+
+    def _use_segments(self, segments: NDArray[np.void]) -> None:
+        self.segments, self._segment_bytes = segments, segments.view(np.uint8).data
 
     def _widen(self, shift: int) -> dict[int, int]:
         wider = [stencil_of(piece.layer, piece.context, shift) for piece in self._pieces]
@@ -166,14 +175,14 @@ def _prepare(num_registers: int, runs: Sequence[LayerRun], reaching: Context) ->
     return _Extension(*_cut(runs, reaching), extent, totals, oldest, {})
 
 
-def _tabulate(new: _Extension, shift: int) -> tuple[list[Stencil], NDArray[np.void]]:
+def _tabulate(new: _Extension, shift: int) -> tuple[list[Stencil], bytes]:
     stencils = [stencil_of(piece.layer, piece.context, shift) for piece in new.pieces]
     segments = np.zeros(len(stencils), Segment.dtype)
     segments["stencil"] = list(map(ctypes.addressof, stencils))
     segments["repeat"] = [piece.repeat for piece in new.pieces]
     segments["checkpoint"] = [piece.checkpoint for piece in new.pieces]
-    new.tables[shift] = stencils, segments
-    return stencils, segments
+    new.tables[shift] = stencils, segments.tobytes()
+    return new.tables[shift]
 
 
 def _cut(runs: Sequence[LayerRun], reaching: Context) -> tuple[list[_Piece], Context]:

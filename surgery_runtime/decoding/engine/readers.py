@@ -33,7 +33,7 @@ def measurement_reader(layer: Layer, nodes: Integers) -> Reader:
     targets = np.concatenate([nodes, ~layer.output_registers], dtype=np.int32).take(
         order[0, :count]
     )
-    reader = Reader(size=size, num_words=len(words))
+    reader = Reader(size=size, num_words=len(words), num_terms=used[1])
     reader.attach(words=words, terms=terms[: used[1]].copy(), targets=targets)
     return reader
 
@@ -46,6 +46,6 @@ def detection_reader(nodes: Integers) -> Reader:
     words["mask"], words["num_terms"], words["first_target"] = -1, 1, firsts
     if size % 64:
         words["mask"][-1] = (1 << size % 64) - 1
-    reader = Reader(size=size, num_words=len(words))
+    reader = Reader(size=size, num_words=len(words), num_terms=len(words))
     reader.attach(words=words, terms=firsts - size, targets=nodes.astype(np.int32))
     return reader

@@ -33,6 +33,7 @@ class Extent(NamedTuple):
     lookback: int = 0
     reach_back: int = 0
     reach_ahead: int = 0
+    terms: int = 0
 
     @property
     def shift(self) -> int:
@@ -97,6 +98,7 @@ class LayerTables:
             lookback=self.readers.lookback,
             reach_back=reach_back,
             reach_ahead=reach_ahead,
+            terms=1 << max(each.num_terms for each in self.readers[:2]).bit_length(),
         )
         self._kinds: dict[int, tuple[Pools, NDArray[np.int32]]] = {}
 

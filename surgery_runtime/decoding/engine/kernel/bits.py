@@ -46,18 +46,21 @@ def store_bits(s: Stream, address: int, count: int) -> None:
 def read_layer(s: Stream, reader: Reader, first_node: int) -> None:
     """Adds the events and raw values of the layer that ends at `bits_used`."""
     history, mask, end = s.history, s.history_mask, s.progress.bits_used
-    term = 0
+    # Words differ in their number of terms, and a loop over each one's would be mispredicted. So
+    # all are summed in one loop, and a word is the difference of two running sums.
+    sums, terms, total = s.sums, reader.terms, 0
+    for term in range(reader.num_terms):
+        start = end + terms[term]  # Its 64 bits straddle two words of the history.
+        index, offset = start >> 6, start & 63
+        total ^= shift_right(history[index & mask], offset)
+        total ^= history[(index + 1) & mask] << 1 << (63 - offset)
+        sums[term + 1] = total
+    stop = total = 0
     for position in range(reader.num_words):
         word = reader.words[position]
-        value = word.signs
-        stop = term + word.num_terms
-        while term < stop:
-            start = end + reader.terms[term]  # Its 64 bits straddle two words of the history.
-            index, offset = start >> 6, start & 63
-            value ^= shift_right(history[index & mask], offset)
-            value ^= history[(index + 1) & mask] << 1 << (63 - offset)
-            term += 1
-        value &= word.mask
+        stop += word.num_terms
+        value = (total ^ sums[stop] ^ word.signs) & word.mask
+        total = sums[stop]
         while value:
             below_lowest = ~value & (value - 1)
             value &= value - 1

@@ -40,6 +40,11 @@ def _match_neighbours(m: Matcher) -> None:
     """Sets the first duals, matches what those make tight, and lists the other defects as free."""
     marks, marks_at, regions = m.marks, m.marks_at, m.regions
     num_free = 0
+    # In a loop of its own, with no branch to mispredict, these cache misses overlap.
+    for defect in range(1, m.num_defects + 1):
+        mark = marks[defect]
+        mark.arc = arcs_at(m, mark.node)
+        mark.key = mark.arc.weight
     for defect in range(1, m.num_defects + 1):
         mark, region = marks[defect], regions[defect]
         node = mark.node
@@ -48,8 +53,7 @@ def _match_neighbours(m: Matcher) -> None:
         set_mate(region, defect, 0)
         if marks_at[node] != defect:  # Cancelled by a later event.
             continue
-        first = arc = arcs_at(m, node)
-        mark.arc = first
+        first = arc = mark.arc
         mark.owner = defect
         mark.key = first.weight if first.weight != NEVER else FAR
         mark.distance = mark.next = mark.left = mark.right = mark.parent = mark.parked = 0

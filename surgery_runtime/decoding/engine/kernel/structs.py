@@ -73,6 +73,8 @@ class Reader(Struct):
     """The length of `words`."""
     words: Word
     """Between them they hold each parity once."""
+    num_terms: int
+    """The length of `terms`."""
     terms: Pointer[int]
     """Word after word, where each term's 64 bits start, counted from the layer's end."""
     targets: Pointer[int32]
@@ -463,6 +465,8 @@ class Stream(Struct):
     """A ring of the latest bits, 64 to a word, the earliest lowest."""
     history_mask: int
     """The length of `history`, a power of two, less one."""
+    sums: Pointer[int]
+    """Scratch for reading a layer: the XOR of its first so many terms."""
     slots: Slot
     """The window's layers from index 0, and before it the last `reach_back` committed ones."""
     events: Event

@@ -1,0 +1,250 @@
+"""The host's part in the closed loop: its time a round, its latency, and its memory.
+
+    python benchmarks/real_time.py [--only host|latency|memory] [--steps 1000000]
+
+The device's bits are sampled first and then replayed, so that it costs nothing. Noise is SI1000 at
+p=0.001, and d=5.
+"""
+
+import argparse
+import json
+import random
+import statistics
+import time
+import warnings
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+import stim
+from released import CHECKOUT, FIRST_RELEASE, packages_of, run_case
+
+ROUND_TIME_US = 20
+"""For the latency: one at which the host keeps up."""
+HEADER = 'OPENQASM 3.0;\ninclude "stdgates.inc";\n'
+
+
+def chain(steps):
+    """Each T gate is followed by a measurement that depends on its correction."""
+    step = "reset q; h q; t q; h q; c[{}] = measure q;\n"
+    return f"{HEADER}qubit q; bit[{steps}] c;\n" + "".join(map(step.format, range(steps)))
+
+
+def scrambled(qubits, steps):
+    """T gates between random Cliffords, so that few shots take the same way."""
+    rng, lines = random.Random(0), []
+    for _ in range(steps):
+        a, b = rng.sample(range(qubits), 2)
+        lines.append(f"h q[{a}]; cx q[{a}], q[{b}]; h q[{b}]; t q[{b}];")
+    return f"{HEADER}qubit[{qubits}] q; bit[{qubits}] c;\n" + "\n".join(lines) + "c = measure q;"
+
+
+PROGRAMS = {"chain": chain(20), "scrambled": scrambled(2, 12), "wide": scrambled(4, 16)}
+
+
+class Sampler:
+    """Gives only the flips of a noisy run: real detection events, and random results."""
+
+    def __init__(self, hardware, seed):
+        self.hardware, self.circuits, self.seeds = hardware, {}, random.Random(seed)
+        self.start_shot()
+
+    def start_shot(self):
+        self.flips = stim.FlipSimulator(batch_size=1, seed=self.seeds.getrandbits(63))
+
+    def run(self, rounds):
+        from surgery_runtime.export.noise import round_text
+
+        first = self.flips.num_measurements
+        for round_ in rounds:
+            if round_ not in self.circuits:
+                self.circuits[round_] = stim.Circuit(round_text(round_, self.hardware))
+            self.flips.do(self.circuits[round_])
+        return self.flips.get_measurement_flips(instance_index=0)[first:].copy()
+
+
+class Silent:
+    def __init__(self, hardware, seed):
+        self.rounds = 0
+
+    def start_shot(self):
+        pass
+
+    def run(self, rounds):
+        self.rounds += len(rounds)
+        return np.zeros(sum(each.num_measurements for each in rounds), bool)
+
+
+class Replay:
+    """Answers `method` as a device did before, and does nothing else."""
+
+    def __init__(self, method, answers, hardware, seed):
+        remaining = iter(answers)
+        setattr(self, method, lambda _: next(remaining))
+        if method == "poll":
+            self.queue = lambda rounds, idle: None
+
+    def start_shot(self):
+        pass
+
+
+def loop(program, shots, device, clock=time.process_time, **control):
+    """The run, and the time at which each shot ended."""
+    from hardware_models import SI1000Noise
+    from schedulers import ScheduleOptions
+    from surgery_runtime.control import ControlOptions, run_closed_loop
+
+    ends = []
+    with warnings.catch_warnings(action="ignore"):
+        run = run_closed_loop(
+            program,
+            shots,
+            1,
+            control=ControlOptions(device=device, **control),
+            options=ScheduleOptions(5, 5, 5),
+            noise=SI1000Noise(p=1e-3),
+            on_results=lambda _: ends.append(clock()),
+        )
+    return run, ends
+
+
+def recorded(program, shots, method, **settings):
+    """A maker of devices that replay a run. A free-running one's host is taken to need no time."""
+    answers = []
+
+    def make(hardware, seed):
+        device = Sampler(hardware, seed)
+        if method == "poll":
+            from surgery_runtime.control import ClockedDevice
+
+            device = ClockedDevice(device, clock=lambda: 0)
+        answer = getattr(device, method)
+        setattr(device, method, lambda asked: answers.append(answer(asked)) or answers[-1])
+        return device
+
+    loop(program, shots, make, **settings)
+    return partial(Replay, method, answers)
+
+
+def seen(name, method):
+    """Microseconds a round in the median of the later shots, judging them included."""
+    shots = 100
+    run, ends = loop(PROGRAMS[name], shots, recorded(PROGRAMS[name], shots, method))
+    rounds = (run.tally["rounds"] + run.tally["stand_in_rounds"]) / shots
+    return 1e6 * statistics.median(b - a for a, b in pairwise(ends[shots // 2 :])) / rounds
+
+
+def unseen():
+    """Microseconds a round in a first shot, from its start."""
+    devices, starts = [], []
+
+    def make(hardware, seed):
+        devices.append(Silent(hardware, seed))
+        devices[-1].start_shot = lambda: starts.append(time.process_time())
+        return devices[-1]
+
+    loop(f"{HEADER}qubit q; bit c; c = measure q;", 1, make)  # Loads the compiled code.
+    _, [end] = loop(PROGRAMS["wide"], 1, make)
+    return 1e6 * (end - starts[-1]) / devices[-1].rounds
+
+
+def host():
+    old = packages_of(FIRST_RELEASE)
+    print(f"| µs a round | {FIRST_RELEASE} | synchronous | ratio | free-running | ratio |")
+    for name in ("chain", "scrambled"):
+        before = run_case(__file__, old, "seen", name, "run")
+        now = [run_case(__file__, CHECKOUT, "seen", name, method) for method in ("run", "poll")]
+        cells = "".join(f" {each:.1f} | {each / before:.3f} |" for each in now)
+        print(f"| {name} | {before:.0f} |{cells}", flush=True)
+    times = [[run_case(__file__, each, "unseen") for each in (old, CHECKOUT)] for _ in range(2)]
+    before, now = map(min, zip(*times, strict=True))
+    print(f"| new operations | {before:.0f} | {now:.0f} | {now / before:.3f} | | |")
+
+
+def pymatching_call():
+    """The median microseconds of one call on 2d rounds of a patch."""
+    import pymatching
+
+    from hardware_models import SI1000Noise
+    from schedulers import ScheduleOptions, build_schedule
+    from surgery_runtime import to_stim
+
+    program = "R 0\nREPEAT 9 {\nTICK\n}\nM 0"
+    circuit = to_stim(build_schedule(program, None, ScheduleOptions(5, 5, 5), SI1000Noise(p=1e-3)))
+    matching = pymatching.Matching(circuit.detector_error_model(decompose_errors=True))
+    times = []
+    for events in circuit.compile_detector_sampler(seed=1).sample(5000).view(np.uint8):
+        start = time.perf_counter_ns()
+        matching.decode(events)
+        times.append(time.perf_counter_ns() - start)
+    return statistics.median(times) / 1e3
+
+
+class PacedReplay(Replay):
+    """Gives each answer when its last round would end, and times the next `queue` from that."""
+
+    def __init__(self, answers, latencies):
+        self.answers, self.latencies = iter(answers), latencies
+
+    def start_shot(self):
+        self.due = None
+
+    def queue(self, rounds, idle):
+        now = time.perf_counter_ns()
+        if self.due:
+            self.latencies.append((now - self.due) / 1e3)
+        self.due = now
+
+    def poll(self, rounds):
+        played = next(self.answers)
+        self.due += sum(count for _, count in played.stretches) * ROUND_TIME_US * 1000
+        while time.perf_counter_ns() < self.due:
+            pass
+        return played
+
+
+def latency():
+    """From the last needed bit to the next operation being queued, by the device's own clock."""
+    program, settings = PROGRAMS["chain"], {"realtime": True, "round_time_us": ROUND_TIME_US}
+    answers = recorded(program, 100, "poll", **settings).args[1]
+    print("| median, µs | 99th percentile | PyMatching call | ratio |")
+    for _ in range(3):
+        times = []
+        loop(program, 100, lambda *_, times=times: PacedReplay(answers, times), **settings)
+        (median, p99), call = np.percentile(times, [50, 99]), pymatching_call()
+        print(f"| {median:.0f} | {p99:.0f} | {call:.1f} | {median / call:.1f} |")
+
+
+def memory(steps):
+    """One shot of a loop that takes 200 T gates a turn."""
+    from decoder_endurance import resident_megabytes
+
+    from schedulers.programs.program import Clifford, Condition, Magic, Program, While
+    from surgery_runtime.control import ClockedDevice
+
+    sizes, turns = [], iter(range(steps // 200 + 1))
+
+    def goes_on(_):
+        sizes.append(resident_megabytes())
+        return next(turns) < steps // 200
+
+    body = (Clifford("H", (0,)), Magic("T", (0,))) * 200
+    program = Program(1, 0, (While(Condition((), goes_on), body),))
+    run, _ = loop(program, 1, lambda *given: ClockedDevice(Silent(*given), clock=lambda: 0))
+    tenths = [round(sizes[len(sizes) * k // 10 - 1], 1) for k in range(1, 11)]
+    print(f"{run.tally['t_gates']} T gates in one shot; resident MB after each tenth: {tenths}")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=["host", "latency", "memory"])
+    parser.add_argument("--steps", type=int, default=10**6)
+    parser.add_argument("--case", nargs="+", help=argparse.SUPPRESS)
+    given = parser.parse_args()
+    if given.case:
+        print(json.dumps(globals()[given.case[0]](*given.case[1:])))
+    else:
+        parts = {"host": host, "latency": latency, "memory": partial(memory, given.steps)}
+        for name, part in parts.items():
+            if given.only in (None, name):
+                part()

@@ -1,0 +1,274 @@
+"""The closed loop beside a device that does not wait for it."""
+
+import gc
+import json
+import tracemalloc
+from functools import partial
+from itertools import accumulate, count, cycle, pairwise
+
+import numpy as np
+import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
+from qiskit import QuantumCircuit
+from support.clifford_t import t_gate_chain
+from support.oracles import NOISELESS
+
+from hardware_models import BiasedNoise, InputError, SurgeryWarning, default_chip, load_hardware
+from schedulers import ScheduleOptions, build_schedule
+from schedulers.programs.program import Clifford, Condition, Magic, Program, While
+from surgery_runtime import to_stim
+from surgery_runtime.control import (
+    ClockedDevice,
+    ControlOptions,
+    ExactDevice,
+    Played,
+    StimDevice,
+    TelsOptions,
+    run_closed_loop,
+    shot,
+    warming_up,
+)
+from surgery_runtime.control.physical_level import PhysicalController
+
+NO_RESET = default_chip(11, 11).model_copy(update={"has_reset": False})
+
+
+@pytest.fixture(autouse=True)
+def no_warming_up(monkeypatch, request):
+    if "warm" not in request.node.name:
+        monkeypatch.setattr(warming_up, "MOST_SECONDS", 0)
+
+
+def stalling(stalls, simulator=StimDevice, **settings):
+    """A device whose host loses so many rounds, in turn, before each of its calls."""
+
+    def make(hardware, seed):
+        times = accumulate(1000 * stall for stall in cycle(stalls))
+        inner = simulator(hardware, seed)
+        return ClockedDevice(inner, 1, clock=partial(next, times), **settings)
+
+    make.runs_non_clifford = hasattr(simulator, "make_magic")
+    if make.runs_non_clifford:
+        make.make_magic = None
+    return make
+
+
+def run(program, shots, device, noise=NOISELESS, hardware=None, options=None, **control):
+    control = ControlOptions(device=device, **control)
+    return run_closed_loop(
+        program, shots, 1, control=control, noise=noise, hardware=hardware, options=options
+    )
+
+
+def teleported_signs(steps):
+    """Qubit 1 ends in |0> only if each random bit was read rightly."""
+    circuit = QuantumCircuit(2, steps + 1)
+    circuit.h(1)
+    for step in range(steps):
+        circuit.reset(0)
+        circuit.h(0)
+        circuit.cz(0, 1)
+        circuit.measure(0, step)
+        with circuit.if_test((step, True)):
+            circuit.s(1)
+            circuit.s(1)
+    circuit.h(1)
+    circuit.measure(1, steps)
+    return circuit
+
+
+def t_gates_that_cancel():
+    """T four times is Z, so the result is 1."""
+    circuit = QuantumCircuit(1, 1)
+    circuit.h(0)
+    for _ in range(4):
+        circuit.t(0)
+        with circuit.if_test((0, False)):  # Keeps the gates in sets of their own.
+            circuit.id(0)
+    circuit.h(0)
+    circuit.measure(0, 0)
+    return circuit
+
+
+@settings(max_examples=4, deadline=None, derandomize=True)
+@example([0])
+@example([7])
+@given(st.lists(st.sampled_from([0, 0, 1, 2, 3, 7, 70]), min_size=1, max_size=7))
+@pytest.mark.filterwarnings("ignore:without reset")
+@pytest.mark.parametrize("hardware", [None, NO_RESET], ids=["reset", "no reset"])
+def test_a_stalled_host_costs_idle_rounds_and_no_wrong_result(hardware, stalls):
+    found = run(teleported_signs(5), 2, stalling(stalls), hardware=hardware)
+    assert {line[-1] for line in found.counts} == {"0"}
+    assert (found.failures.failures, found.tally["checked_results"]) == (0, 2)
+    if min(stalls) >= 7:
+        assert found.report()["reaction_rounds"] > 5 * 7
+
+
+def test_idle_rounds_on_a_hex_lattice_come_in_whole_cycles():
+    program, chip = "RX 0 1 2\nZ 0\nMPP X0*X1 X1*X2\nTICK\nMPP X0*X2 X1*X2", "hex:15x7"
+    tels = TelsOptions("single-parity", "detect")
+    found = run(program, 2, stalling([0, 3, 4, 40]), hardware=load_hardware(chip), tels=tels)
+    assert (found.counts, found.tally["tels_detections"]) == ({"1010": 2}, 0)
+
+
+@pytest.mark.parametrize("magic", ["exact", "inject"])
+def test_real_t_gates_survive_stalls(magic):
+    found = run(t_gates_that_cancel(), 4, stalling([0, 1, 30, 2], ExactDevice), magic=magic)
+    assert found.counts == {"1": 4}
+
+
+def test_errors_in_idle_rounds_are_decoded():
+    """Undecoded, the patch would be flipped in most of these shots."""
+    noise, options = BiasedNoise(p=5e-4, eta=1), ScheduleOptions(5, 5, 5)
+    found = run(teleported_signs(2), 12, stalling([40]), noise, options=options)
+    assert found.report()["reaction_rounds"] > 100
+    assert found.failures.failures == 0
+
+
+@pytest.mark.parametrize("simulator", [StimDevice, ExactDevice])
+@pytest.mark.filterwarnings("ignore:without reset")
+@pytest.mark.parametrize("hardware", [None, NO_RESET], ids=["reset", "no reset"])
+def test_quickly_simulated_idle_rounds_have_stims_detection_events(simulator, hardware):
+    program = "RX 0\nREPEAT 603 {\nTICK\n}\nMX 0"
+    schedule = build_schedule(program, hardware, noise=BiasedNoise(p=4e-3, eta=1))
+    rounds = [each.step.round for each in schedule.runs for _ in range(each.repeat)]
+    device, circuit = simulator(schedule.hardware, 0), to_stim(schedule)
+    parts = device.run(rounds[:2]), device.repeat(rounds[2:3], 600), device.run(rounds[602:])
+    events = circuit.compile_m2d_converter().convert(
+        measurements=np.concatenate(parts)[None], append_observables=False
+    )
+    expected = circuit.compile_detector_sampler(seed=1).sample(200).sum(axis=1)
+    assert abs(events.sum() - expected.mean()) < 4 * expected.std()
+    assert events[0, -24:].sum() < 8  # The state went on from where the skipped rounds left it.
+
+
+def test_an_overflow_loses_the_shot_loudly():
+    with pytest.warns(SurgeryWarning, match="shot is lost.*over 50 rounds"):
+        found = run(teleported_signs(2), 2, stalling([99], buffer_rounds=50))
+    report = found.report()
+    assert (report["lost_shots"], report["corrected_failures"], report["kept_up"]) == (2, 2, False)
+    assert not found.counts
+
+
+def test_a_run_that_loses_every_shot_is_given_up():
+    with pytest.warns(SurgeryWarning), pytest.raises(InputError, match="--round-time"):
+        run(teleported_signs(2), 1000, stalling([99], buffer_rounds=50))
+
+
+@pytest.mark.parametrize(
+    ("report", "complaint"),
+    [
+        (lambda played: Played([(False, 1), (True, 1)], played.bits), "idled within"),
+        (lambda played: Played([(False, 999)], played.bits), "999 queued rounds"),
+        (lambda played: Played([(False, -1)], played.bits), "-1 rounds"),
+        (lambda played: Played(played.stretches, played.bits[1:]), "the device gave"),
+    ],
+)
+def test_a_report_that_cannot_be_true_is_refused(report, complaint):
+    class Lying(ClockedDevice):
+        def poll(self, rounds):
+            return report(super().poll(rounds))
+
+    with pytest.raises(InputError, match=complaint):
+        run(teleported_signs(1), 1, lambda *given: Lying(StimDevice(*given), clock=lambda: 0))
+
+
+def builds_on_the_way_to_the_device(monkeypatch, **control):
+    """How many blocks were built between a result and the rounds that it chose."""
+    built, results, queue = [], PhysicalController.results, PhysicalController._queue
+
+    def note(self, mark):
+        built.append((mark, self.blocks.block.cache_info().misses))
+
+    def noting_results(self, needed):
+        found = results(self, needed)
+        note(self, "known" if needed and self.stopwatch else "")
+        return found
+
+    monkeypatch.setattr(PhysicalController, "results", noting_results)
+    monkeypatch.setattr(
+        PhysicalController, "_queue", lambda self, block: note(self, "") or queue(self, block)
+    )
+    run(t_gate_chain(4), 1, stalling([0]), magic="stand-in", realtime=True, **control)
+    return sum(after - before for (mark, before), (_, after) in pairwise(built) if mark)
+
+
+def test_both_operations_are_built_while_a_result_is_pending(monkeypatch):
+    with monkeypatch.context() as patch:
+        assert builds_on_the_way_to_the_device(patch, round_time_us=1) > 0
+    assert builds_on_the_way_to_the_device(monkeypatch, round_time_us=1000) == 0
+
+
+def test_warming_up_builds_them_before_the_shot(monkeypatch):
+    assert builds_on_the_way_to_the_device(monkeypatch, round_time_us=1) == 0
+
+
+class Quiet:
+    def __init__(self, hardware, seed):
+        pass
+
+    def start_shot(self):
+        pass
+
+    def run(self, rounds):
+        return np.zeros(sum(each.num_measurements for each in rounds), bool)
+
+
+def test_a_long_shot_takes_no_more_memory(monkeypatch):
+    monkeypatch.setattr(shot, "_UNJUDGED_LEGS", 8)
+    turns, sizes = count(), []
+
+    def goes_on(_):
+        if (turn := next(turns)) in (100, 500):
+            gc.collect()
+            sizes.append(tracemalloc.get_traced_memory()[0])
+        if turn == 60:
+            tracemalloc.start()
+        return turn < 500
+
+    body = (Clifford("H", (0,)), Magic("T", (0,))) * 2
+    program = Program(1, 0, (While(Condition((), goes_on), body),))
+    try:
+        found = run(program, 1, stalling([1], Quiet), magic="stand-in")
+    finally:
+        tracemalloc.stop()
+    assert found.tally["t_gates"] == 1000
+    assert sizes[1] < sizes[0] + 100_000
+
+
+def test_a_long_shot_is_judged_and_read_as_a_short_one(monkeypatch):
+    noise, circuit = BiasedNoise(p=2e-3), teleported_signs(12)
+    whole = run(circuit, 6, StimDevice, noise)
+    monkeypatch.setattr(shot, "_UNJUDGED_LEGS", 1)
+    piecewise = run(circuit, 6, StimDevice, noise)
+    assert (piecewise.counts, piecewise.tally) == (whole.counts, whole.tally)
+    assert 0 < whole.tally["failures"] < 6
+
+
+def test_the_command_reports_the_reaction_time(surgery, tmp_path):
+    program = tmp_path / "t.qasm"
+    program.write_text(
+        'OPENQASM 2.0; include "qelib1.inc"; qreg q[1]; creg c[1]; h q; t q; h q; measure q -> c;'
+    )
+    arguments = "--realtime", "--round-time", 10**6, "--shots", 3, "--p", 0, "--json"
+    report = json.loads(surgery("run", program, *arguments).out)
+    assert report["kept_up"] and 0 < report["shortest_round_time_us"] < report["round_time_us"]
+    computing = report["host_latency_us"]["max"]
+    assert report["reaction_us"]["max"] == pytest.approx(5e6 + computing)
+    assert set(report["backlog_rounds"]) == {"median", "p99", "max"}
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ("--round-time", 1),
+        ("--realtime", "--round-time", "nan"),
+        ("--realtime", "--round-time", 0),
+        ("--realtime", "--level", "logical"),
+        ("--realtime", "--tels", "--workers", 2),
+    ],
+)
+def test_options_that_do_not_go_with_a_clock_are_refused(surgery, arguments):
+    done = surgery("run", "example:xx", *arguments)
+    assert done.code == 2 and ("--realtime" in done.err or "round time" in done.err)
