@@ -74,8 +74,8 @@ class Grouping:
                 )
             ):
                 yield ParallelSet(tuple(members))
-                if self.hides_waits and any(isinstance(m.source, Magic) for m in members):
-                    waiting |= touched
+                magic = tuple(each for each in members if isinstance(each.source, Magic))
+                waiting.update(qubits_of(ParallelSet(magic)) if self.hides_waits else ())
                 members, touched = [], set()
             if not waiting.isdisjoint(qubits):
                 waiting = set() if joining else waiting.union(qubits)
