@@ -85,7 +85,7 @@ class BlockLibrary:
 
     def __init__(self, placement: Placement, least_wait: int, free_running: bool) -> None:
         self.steps = StepLibrary(placement.chip)
-        self._period = 1 + bool(placement.kept)
+        self._period = placement.period
         self._least_wait, self._free_running = least_wait, free_running
         self._pauses: WeakValueDictionary[Hashable, Pause] = WeakValueDictionary()
         self.start = self._pause(ResumableBuilder(placement, self.steps))

@@ -27,7 +27,7 @@ class ResumableBuilder(ScheduleBuilder):
         other._values |= {own: frozenset({home}) for own, home in other._homes().items()}
         first_spare = num_flow_registers(len(self.placement.patches)) + len(other._homes())
         other._ledger, other._timeline = self._ledger.fork(first_spare), self._timeline.fork()
-        other._history, other._y_states = copy.copy(self._history), self._y_states.copy()
+        other._history, other._y_patches = copy.copy(self._history), self._y_patches.copy()
         return other
 
     def put_aside(self) -> list[Run | Update]:

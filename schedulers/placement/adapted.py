@@ -36,6 +36,7 @@ class AdaptedPlacement(Placement):
     """Its codes take turns at their checks, so a region depends on the number of its round."""
 
     alternates = True
+    period = _LONGEST_PERIOD
 
     def __init__(
         self,

@@ -77,6 +77,8 @@ class Placement:
     """
 
     alternates = False
+    period = 1
+    """Rounds that are this far apart, or a multiple of it, have the same regions to choose from."""
     """Whether a patch's rounds differ from one to the next."""
 
     def __init__(

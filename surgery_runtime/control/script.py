@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 from schedulers.building.blocks import IDEAL_MAGIC, OFF_THE_CLOCK, ON_THE_CLOCK, Call
 from schedulers.computation.controller import Results, Tally
@@ -12,7 +11,7 @@ from schedulers.computation.gadgets import deliver_stand_in
 from schedulers.computation.magic import MagicMode
 from schedulers.logical.machine import Product
 from schedulers.logical.processor import Processor
-from schedulers.placement.placement import Placement
+from schedulers.placement.placement import Opening, Placement
 from schedulers.schedule.registers import RESULT, first_free_register
 from surgery_runtime.control.supply import MagicSupply
 
@@ -32,7 +31,7 @@ class Recording:
     def prepare(self, patch: int, basis: str) -> None:
         self.calls.append(("prepare", patch, basis))
 
-    def open(self, patch: int, opening: Any) -> None:
+    def open(self, patch: int, opening: Opening) -> None:
         self.calls.append(("open", patch, opening))
 
     def can_merge(self, product: Product) -> bool:
