@@ -1,4 +1,4 @@
-"""Round trips to a decoder server in another process, beside a bare echo on the same socket.
+"""A decoder server in another process: round trips beside a bare echo, and two streams beside one.
 
 python benchmarks/server_round_trip.py [--distance 5] [--shots 2000]
 """
@@ -7,8 +7,11 @@ import argparse
 import multiprocessing
 import socket
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
-from time import perf_counter_ns
+from time import perf_counter, perf_counter_ns
 
 import numpy as np
 import stim
@@ -21,6 +24,7 @@ from surgery_runtime.server.calls import Call
 from surgery_runtime.server.frames import HEADER, REQUEST_MAGIC, Frame
 from surgery_runtime.simulation.statistics import timing_summary
 
+SLOT_BYTES = 256
 NOISE = dict.fromkeys(
     (
         "after_clifford_depolarization",
@@ -32,30 +36,58 @@ NOISE = dict.fromkeys(
 )
 
 
-def serve(circuit, address, echo_address, pipe):
+def memory(distance, rounds):
+    task = "surface_code:rotated_memory_z"
+    return stim.Circuit.generated(task, distance=distance, rounds=rounds, **NOISE)
+
+
+def serve(circuit, address, echo_address, udp, pipe):
     family, target = socket_address(echo_address)
+    decoders = [StreamDecoder(circuit) for _ in range(2)]
     with (
-        DecoderServer([StreamDecoder(circuit) for _ in range(2)], address) as server,
-        socket.create_server(target, family=family) as listener,
+        DecoderServer(decoders, address, udp=udp) as server,
+        socket.socket(family, socket.SOCK_DGRAM if udp else socket.SOCK_STREAM) as echo,
     ):
-        pipe.send((server.address, listener.getsockname()))
-        with listener.accept()[0] as connection:
+        echo.bind(target)
+        if not udp:
+            echo.listen()
+        pipe.send((server.address, echo.getsockname()))
+        while udp:
+            echo.sendto(*echo.recvfrom(4096))
+        with echo.accept()[0] as connection:
             send_at_once(connection)
             while data := connection.recv(4096):
                 connection.sendall(data)
 
 
-def connect(address):
+@contextmanager
+def served(circuit, transport):
+    """The addresses of a server and of an echo, both in one other process."""
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [Path(folder, "decoder"), Path(folder, "echo")]
+        addresses = paths if transport == "Unix" else [(LOOPBACK, 0)] * 2
+        ours, theirs = multiprocessing.Pipe()
+        arguments = (circuit, *addresses, transport == "UDP", theirs)
+        process = multiprocessing.Process(target=serve, args=arguments, daemon=True)
+        process.start()
+        try:
+            yield ours.recv()
+        finally:
+            process.kill()
+
+
+def connect(address, udp):
     family, target = socket_address(address)
-    connection = socket.socket(family)
+    connection = socket.socket(family, socket.SOCK_DGRAM if udp else socket.SOCK_STREAM)
     connection.connect(target)
-    send_at_once(connection)
+    if not udp:
+        send_at_once(connection)
     return connection
 
 
-def exchange(connection, request, answer_size):
+def exchange(connection, request):
     connection.sendall(request)
-    return connection.recv(answer_size, socket.MSG_WAITALL)
+    return connection.recv(4096)
 
 
 def timed(samples, function, *arguments):
@@ -65,34 +97,63 @@ def timed(samples, function, *arguments):
     return result
 
 
-def measure(address, echo_address, shots):
+def round_trips(address, echo_address, udp, shots):
     """Microseconds for each kind of trip. Ready-made frames stand for a compiled controller."""
-    names = ("bare echo", "round", "last bits to correction", "round, Python client")
-    samples = {name: [] for name in names}
-    get = Frame(Call.GET_CORRECTIONS, payload=calls.GET.pack(0, 1, 1)).encode(REQUEST_MAGIC)
+    names = ("bare echo", "round", "get_corrections", "round, Python client")
+    samples, ids = {name: [] for name in names}, count(1)
+
+    def framed(call, payload):
+        frame = Frame(call, next(ids), 0, payload).encode(REQUEST_MAGIC)
+        return frame.ljust(SLOT_BYTES * udp, b"\0")
+
     with (
-        connect(address) as raw,
-        connect(echo_address) as echo,
-        DecoderClient(address, 1) as client,
+        connect(address, udp) as raw,
+        connect(echo_address, udp) as echo,
+        DecoderClient(address, 1, udp=udp, slot_bytes=SLOT_BYTES) as client,
     ):
         for rounds in shots:
-            payloads = (
-                calls.ENQUEUE.pack(0, counter, 0, len(bits)) + calls.pack_bits(bits)
+            frames = [
+                framed(
+                    Call.ENQUEUE_SYNDROMES,
+                    calls.ENQUEUE.pack(0, counter, 0, len(bits)) + calls.pack_bits(bits),
+                )
                 for counter, bits in enumerate(rounds)
-            )
-            *frames, last = (
-                Frame(Call.ENQUEUE_SYNDROMES, payload=payload).encode(REQUEST_MAGIC)
-                for payload in payloads
-            )
-            for frame in frames:
-                timed(samples["bare echo"], exchange, echo, frame, len(frame))
-            for frame in frames:
-                timed(samples["round"], exchange, raw, frame, HEADER.size)
-            answer = timed(samples[names[2]], exchange, raw, last + get, 2 * HEADER.size + 1)
+            ]
+            get = framed(Call.GET_CORRECTIONS, calls.GET.pack(0, 1, 1))
+            for name, connection in (("bare echo", echo), ("round", raw)):
+                for frame in frames:
+                    timed(samples[name], exchange, connection, frame)
+            answer = timed(samples["get_corrections"], exchange, raw, get)
             for bits in rounds:
                 timed(samples["round, Python client"], client.enqueue_syndromes, bits)
-            assert answer[-1] == client.get_corrections(1)[0]
+            assert HEADER.unpack_from(answer)[1:3] == (0, 1)
+            assert answer[HEADER.size] == client.get_corrections(1)[0]
     return {name: timing_summary(values) for name, values in samples.items()}
+
+
+def speed_up(address, udp, shot):
+    """The rounds that two streams decode in some time, over those of one. A frame has 64 kB."""
+    size = 8 * (65_000 - HEADER.size - calls.ENQUEUE.size)
+
+    def stream(client):
+        for _ in range(10):
+            for start in range(0, len(shot), size):
+                client.enqueue_syndromes(shot[start : start + size])
+            client.get_corrections(1)
+
+    def seconds(clients):
+        start = perf_counter()
+        list(pool.map(stream, clients))
+        return perf_counter() - start
+
+    with (
+        DecoderClient(address, 0, udp=udp, slot_bytes=65_000) as first,
+        DecoderClient(address, 1, udp=udp, slot_bytes=65_000) as second,
+        ThreadPoolExecutor(2) as pool,
+    ):
+        times = [(seconds([first]), seconds([first, second])) for _ in range(9)]
+    alone, together = map(min, zip(*times, strict=True))
+    return 2 * alone / together
 
 
 def main():
@@ -101,36 +162,28 @@ def main():
     parser.add_argument("--shots", type=int, default=2000)
     arguments = parser.parse_args()
     d = arguments.distance
-    circuit = stim.Circuit.generated(
-        "surface_code:rotated_memory_z", distance=d, rounds=4 * d, **NOISE
-    )
+    short, long = memory(d, 4 * d), memory(d, 40_000)
     cuts = (d * d - 1) * np.arange(1, 4 * d)
-    shots = [np.split(s, cuts) for s in circuit.compile_sampler(seed=1).sample(arguments.shots)]
-    rows = []
-    with tempfile.TemporaryDirectory() as folder:
-        for transport, addresses in (
-            ("TCP", [(LOOPBACK, 0)] * 2),
-            ("Unix", [Path(folder, "decoder"), Path(folder, "echo")]),
-        ):
-            ours, theirs = multiprocessing.Pipe()
-            process = multiprocessing.Process(
-                target=serve, args=(circuit, *addresses, theirs), daemon=True
-            )
-            process.start()
-            theirs.close()
-            results = measure(*ours.recv(), shots)
-            process.join()
-            rows += [
-                {
-                    "socket": transport,
-                    "trip": name,
-                    "median_us": times["median"],
-                    "p99_us": times["p99"],
-                    "over_echo": times["median"] / results["bare echo"]["median"],
-                }
-                for name, times in results.items()
-            ]
-    print_report({"distance": d, "round_trips": rows}, as_json=False)
+    shots = [np.split(s, cuts) for s in short.compile_sampler(seed=1).sample(arguments.shots)]
+    [long_shot] = long.compile_sampler(seed=1).sample(1)
+    trips, cores = [], {}
+    for transport in ("TCP", "Unix", "UDP"):
+        with served(short, transport) as addresses:
+            results = round_trips(*addresses, transport == "UDP", shots)
+        with served(long, transport) as (address, _):
+            cores[transport] = speed_up(address, transport == "UDP", long_shot)
+        trips += [
+            {
+                "socket": transport,
+                "trip": name,
+                "median_us": times["median"],
+                "p99_us": times["p99"],
+                "over_echo": times["median"] / results["bare echo"]["median"],
+            }
+            for name, times in results.items()
+        ]
+    report = {"distance": d, "round_trips": trips, "two_streams_over_one": cores}
+    print_report(report, as_json=False)
 
 
 if __name__ == "__main__":

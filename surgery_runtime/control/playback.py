@@ -18,7 +18,7 @@ from schedulers.schedule.registers import Update
 from schedulers.schedule.round import Round
 from schedulers.schedule.step import Run, Step
 from surgery_runtime.control.device import FreeRunningDevice
-from surgery_runtime.decoding.corrections import Correction, corrected_values
+from surgery_runtime.decoding.corrections import Correction, columns_of
 from surgery_runtime.decoding.live import LiveDecoder
 
 Watcher = Callable[[Sequence[Step], NDArray[np.bool_]], None]
@@ -157,9 +157,10 @@ class Playback:
         return items
 
     def _note(self, corrections: list[Correction]) -> None:
-        for value in corrected_values(corrections):
-            self.results[self.num_known] = value
-            self.num_known += 1
+        if corrections:
+            for index, _, value in columns_of(corrections).tolist():
+                self.results[index] = value == 1
+            self.num_known = index + 1
 
 
 def _followed(

@@ -56,11 +56,12 @@ class Corrections(list[Correction]):
         return list, (list(self),)
 
 
-def corrected_values(corrections: list[Correction]) -> list[bool]:
-    """Each one's `corrected`, without making it."""
+def columns_of(corrections: list[Correction]) -> NDArray[np.int64]:
+    """A row for each, without making it: its index, its raw value and its corrected value."""
     if isinstance(corrections, Corrections) and corrections.make:
-        return [value == 1 for value in corrections.records[:, 2].tolist()]
-    return [each.corrected for each in corrections]
+        return corrections.records[:, :3]
+    rows = [(each.index, each.raw, each.corrected) for each in corrections]
+    return np.array(rows, np.int64).reshape(-1, 3)
 
 
 def _fill(value: object) -> None:

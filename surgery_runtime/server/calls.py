@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+_BOOL = np.dtype(np.bool_)
+
 
 class Call(IntEnum):
     """Each value is the 32-bit FNV-1a hash of the name in lower case."""
@@ -53,7 +55,11 @@ MAX_BITS = 2**20
 MAX_PADDING = 7
 """Earlier revisions of CUDA-Q QEC pad payloads to a multiple of 8 bytes."""
 MAX_REQUEST_BYTES = ENQUEUE.size + MAX_BITS // 8
+MAX_RESULT_BYTES = 2**26
 MAX_TAKEN = 1024
+_SHORT = 128
+"""Fewer bits than this are quicker to look up than to hand to NumPy."""
+_BITS_OF_BYTE = [bytes(byte >> k & 1 for k in range(8)) for byte in range(256)].__getitem__
 
 
 class FinalResult(NamedTuple):
@@ -75,9 +81,16 @@ def pack_bits(bits: ArrayLike) -> bytes:
     return np.packbits(np.asarray(bits, bool), bitorder="little").tobytes()
 
 
-def unpack_bits(data: bytes, count: int, offset: int = 0) -> NDArray[np.bool_]:
-    packed = np.frombuffer(data, np.uint8, packed_size(count), offset)
+def unpack_bits(data: bytes, count: int) -> NDArray[np.bool_]:
+    if count < _SHORT:
+        return np.frombuffer(bytearray().join(map(_BITS_OF_BYTE, data)), _BOOL, count)
+    packed = np.frombuffer(data, np.uint8, packed_size(count))
     return np.unpackbits(packed, count=count, bitorder="little").view(np.bool_)
+
+
+def most_taken(room: int, patches: int) -> int:
+    """How many corrections an answer of at most that many bytes holds."""
+    return min(MAX_TAKEN, (room - TAKEN.size) // (RECORD.size + 2 * packed_size(patches)))
 
 
 def pack_taken(results: Sequence[FinalResult], waiting: int) -> bytes:

@@ -9,10 +9,13 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from hardware_models.errors import InputError
 from surgery_runtime.server import calls
 from surgery_runtime.server.address import Address, send_at_once, socket_address
 from surgery_runtime.server.calls import Call, FinalResult, Status, StatusError
+from surgery_runtime.server.datagrams import MAX_DATAGRAM
 from surgery_runtime.server.frames import (
+    HEADER,
     REQUEST_MAGIC,
     RESPONSE_MAGIC,
     Frame,
@@ -20,7 +23,7 @@ from surgery_runtime.server.frames import (
     FramingError,
 )
 
-_MAX_RESPONSE_BYTES = 2**26
+_LEAST_SLOT = 64
 
 
 class DecoderClient:
@@ -33,21 +36,40 @@ class DecoderClient:
         address: The server's (host, port), or the path of its Unix socket.
         decoder_id: Which of the server's decoders to use.
         timeout: Seconds to wait for the connection, and for each answer.
+        udp: Sends datagrams, none of them twice.
+        slot_bytes: What each datagram is padded to.
     """
 
-    def __init__(self, address: Address, decoder_id: int = 0, timeout: float = 30.0) -> None:
+    def __init__(
+        self,
+        address: Address,
+        decoder_id: int = 0,
+        timeout: float = 30.0,
+        *,
+        udp: bool = False,
+        slot_bytes: int = 1024,
+    ) -> None:
+        if udp and not (isinstance(address, tuple) and _LEAST_SLOT <= slot_bytes <= MAX_DATAGRAM):
+            raise InputError(
+                f"UDP needs a host and a port, and slots of {_LEAST_SLOT} to {MAX_DATAGRAM} bytes"
+            )
+        self._slot = slot_bytes if udp else None
+        self._most_bits = calls.MAX_BITS
+        if udp:
+            self._most_bits = 8 * (slot_bytes - HEADER.size - calls.ENQUEUE.size)
         family, target = socket_address(address)
-        self._socket = socket.socket(family)
+        self._socket = socket.socket(family, socket.SOCK_DGRAM if udp else socket.SOCK_STREAM)
         try:
             self._socket.settimeout(timeout)
             self._socket.connect(target)
-            send_at_once(self._socket)
+            if not udp:
+                send_at_once(self._socket)
         except OSError:
             self.close()
             raise
         self._decoder_id = decoder_id
         self._id_payload = calls.DECODER_ID.pack(decoder_id)
-        self._parser = FrameParser(RESPONSE_MAGIC, _MAX_RESPONSE_BYTES)
+        self._parser = FrameParser(RESPONSE_MAGIC, calls.MAX_RESULT_BYTES)
         self._responses: deque[Frame] = deque()
         self._request_id = 0
         self._counter = 0
@@ -55,8 +77,8 @@ class DecoderClient:
     def enqueue_syndromes(self, bits: ArrayLike) -> None:
         """Send raw measurements, in record order. They may not run past the end of the shot."""
         flat = np.asarray(bits, bool).reshape(-1)
-        for start in range(0, len(flat), calls.MAX_BITS):
-            self._exchange(self._enqueue_request(flat[start : start + calls.MAX_BITS]))
+        for start in range(0, len(flat), self._most_bits):
+            self._exchange(self._enqueue_request(flat[start : start + self._most_bits]))
 
     def take_corrections(self) -> list[FinalResult]:
         """The shot's corrections that became final since the last call."""
@@ -72,7 +94,7 @@ class DecoderClient:
     def push(self, bits: ArrayLike) -> list[FinalResult]:
         """`enqueue_syndromes` and `take_corrections` in one round trip."""
         flat = np.asarray(bits, bool).reshape(-1)
-        if not 0 < len(flat) <= calls.MAX_BITS:
+        if not 0 < len(flat) <= self._most_bits:
             self.enqueue_syndromes(flat)
             return self.take_corrections()
         take = (Call.TAKE_CORRECTIONS, self._id_payload)
@@ -112,7 +134,9 @@ class DecoderClient:
             self._request_id = (self._request_id + 1) % 2**32
             frames.append(Frame(call, self._request_id, 0, payload))
         try:
-            self._socket.sendall(b"".join(frame.encode(REQUEST_MAGIC) for frame in frames))
+            encoded = [frame.encode(REQUEST_MAGIC) for frame in frames]
+            for data in encoded if self._slot else [b"".join(encoded)]:
+                self._socket.sendall(data.ljust(self._slot or 0, b"\0"))
             responses = [self._response_to(frame) for frame in frames]
         except BaseException:
             self.close()
@@ -129,6 +153,8 @@ class DecoderClient:
             data = self._socket.recv(2**16)
             if not data:
                 raise ConnectionError("the decoder server closed the connection")
+            if self._slot and len(data) >= HEADER.size:
+                data = data[: HEADER.size + HEADER.unpack_from(data)[2]]
             try:
                 self._responses.extend(self._parser.feed(data))
             except FramingError as error:

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import socket
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 from surgery_runtime.server.address import send_at_once
 from surgery_runtime.server.session import Session
 
 CHUNK_BYTES = 2**16
 LINGER_SECONDS = 0.5
+_WITHOUT_WAITING = getattr(socket, "MSG_DONTWAIT", 0)
 
 
 def converse(connection: socket.socket, session: Session, stall_seconds: float) -> None:
@@ -21,11 +23,10 @@ def converse(connection: socket.socket, session: Session, stall_seconds: float) 
     """
     try:
         with suppress(OSError):
-            connection.settimeout(stall_seconds)
             _notice_dead_peer(connection)
             send_at_once(connection)
-            while session.in_step and (data := _read(connection, session)):
-                _answer(connection, session, data)
+            connection.settimeout(None)
+            _exchange(connection, session, stall_seconds)
     finally:
         last_word = session.close()
     hang_up(connection, last_word)
@@ -45,25 +46,33 @@ def hang_up(connection: socket.socket, last_word: bytes) -> None:
             pass
 
 
-def _read(connection: socket.socket, session: Session) -> bytes:
-    while True:
-        try:
-            return connection.recv(CHUNK_BYTES)
-        except TimeoutError as error:
-            # Silence between frames is fine. With an errno, the kernel gave up on the peer.
-            if session.mid_frame or error.errno is not None:
-                return b""
+@contextmanager
+def _within(connection: socket.socket, seconds: float) -> Iterator[None]:
+    """A timeout doubles the system calls, so it is set only where a stall is possible."""
+    connection.settimeout(seconds)
+    yield
+    connection.settimeout(None)
 
 
-def _answer(connection: socket.socket, session: Session, data: bytes) -> None:
-    responses = bytearray()
-    for response in session.receive(data):
-        responses += response
-        if len(responses) >= CHUNK_BYTES:
-            connection.sendall(responses)
-            responses.clear()
-    if responses:
-        connection.sendall(responses)
+def _exchange(connection: socket.socket, session: Session, stall_seconds: float) -> None:
+    """Each Python call in this loop is a few percent of a round trip."""
+    while session.in_step:
+        if session.parser.held:
+            with _within(connection, stall_seconds):
+                data = connection.recv(CHUNK_BYTES)
+        else:  # Silence between frames is fine.
+            data = connection.recv(CHUNK_BYTES)
+        if not data:
+            return
+        if responses := b"".join(session.receive(data)):
+            try:
+                sent = connection.send(responses, _WITHOUT_WAITING) if _WITHOUT_WAITING else 0
+            except BlockingIOError:
+                sent = 0
+            if sent < len(responses):
+                with _within(connection, stall_seconds):
+                    connection.sendall(responses[sent:])
+        session.catch_up()
 
 
 def _notice_dead_peer(connection: socket.socket) -> None:

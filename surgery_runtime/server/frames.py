@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import struct
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 REQUEST_MAGIC = 0x43555152
@@ -25,6 +26,9 @@ class Frame(NamedTuple):
         return HEADER.pack(magic, code, len(payload), request_id, timestamp) + payload
 
 
+_as_frame = partial(tuple.__new__, Frame)  # Far quicker than the class's constructor.
+
+
 class FramingError(Exception):
     """Bytes after which the start of the next frame is unknown."""
 
@@ -39,29 +43,34 @@ class FrameParser:
     def __init__(self, magic: int, max_payload: int) -> None:
         self._magic = magic
         self._max_payload = max_payload
-        self._buffer = bytearray()
-
-    @property
-    def held(self) -> int:
+        self._buffer, self._needed = bytearray(), 0
+        self.held = 0
         """The bytes of an unfinished frame."""
-        return len(self._buffer)
 
     def feed(self, data: bytes) -> Iterator[Frame]:
         """The frames that `data` completes. A bad header raises before its payload is awaited."""
-        buffer = self._buffer
-        buffer += data
-        while len(buffer) >= HEADER.size:
-            magic, code, length, request_id, timestamp = HEADER.unpack_from(buffer)
-            if magic != self._magic:
-                raise FramingError(f"the magic number is {magic:#010x}", self.unfinished())
-            if length > self._max_payload:
-                raise FramingError(f"a payload of {length} bytes is too long", self.unfinished())
-            end = HEADER.size + length
-            if len(buffer) < end:
+        if self.held:
+            self._buffer += data
+            self.held += len(data)
+            if self.held < self._needed:
                 return
-            payload = bytes(buffer[HEADER.size : end])
-            del buffer[:end]
-            yield Frame(code, request_id, timestamp, payload)
+            data, self.held = bytes(self._buffer), 0
+        start, end = 0, HEADER.size
+        while end <= len(data):
+            magic, code, length, request_id, timestamp = HEADER.unpack_from(data, start)
+            if magic != self._magic or length > self._max_payload:
+                header = Frame(code, request_id, timestamp)
+                if magic != self._magic:
+                    raise FramingError(f"the magic number is {magic:#010x}", header)
+                raise FramingError(f"a payload of {length} bytes is too long", header)
+            end += length
+            if end > len(data):
+                break
+            yield _as_frame((code, request_id, timestamp, data[end - length : end]))
+            start, end = end, end + HEADER.size
+        if start < len(data):
+            self._buffer, self._needed = bytearray(data[start:]), end - start
+            self.held = len(self._buffer)
 
     def unfinished(self) -> Frame:
         """The header of the frame being read, with zeros for what has not come."""

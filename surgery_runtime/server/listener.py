@@ -8,6 +8,7 @@ import stat
 import threading
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Self
 
 from hardware_models.errors import InputError
@@ -23,6 +24,7 @@ from surgery_runtime.server.connection import converse, hang_up
 from surgery_runtime.server.frames import Frame
 from surgery_runtime.server.session import Session, response
 from surgery_runtime.server.stream import Stream
+from surgery_runtime.server.udp import DatagramService
 
 if TYPE_CHECKING:
     from surgery_runtime.decoding.stream import StreamDecoder
@@ -40,7 +42,9 @@ class DecoderServer:
         address: A (host, port), or the path of a Unix socket. Port 0 takes a free port; the
             attribute `address` then says which.
         allow_remote: Allows a host other than loopback. The protocol has no authentication.
-        check_counter: Refuses syndromes whose counter is out of sequence.
+        check_counter: Refuses syndromes whose counter is out of sequence. Over UDP the counter is
+            a mere tag, and request ids are checked in its place.
+        udp: Takes datagrams in place of connections.
     """
 
     def __init__(
@@ -50,15 +54,22 @@ class DecoderServer:
         *,
         allow_remote: bool = False,
         check_counter: bool = True,
+        udp: bool = False,
     ) -> None:
         check_exposure(address, allow_remote)
-        self._streams = [Stream(decoder, check_counter) for decoder in decoders]
-        self._listener = _listen(address)
+        if udp and not isinstance(address, tuple):
+            raise InputError("UDP needs a host and a port, not the path of a Unix socket")
+        self._streams = [Stream(decoder, check_counter and not udp) for decoder in decoders]
+        self._listener = _listen(address, socket.SOCK_DGRAM) if udp else _listen(address)
+        self._datagrams = None
+        if udp:
+            self._datagrams = DatagramService(self._listener, self._streams, check_counter)
         bound = self._listener.getsockname()
         self.address: Address = bound[:2] if isinstance(address, tuple) else address
         self._connections: dict[socket.socket, threading.Thread] = {}
         self._closed = threading.Event()
-        self._acceptor = threading.Thread(target=self._accept, daemon=True)
+        serve = partial(self._datagrams.serve, self._closed) if self._datagrams else self._accept
+        self._acceptor = threading.Thread(target=serve, daemon=True)
         self._acceptor.start()
 
     def wait(self) -> None:
@@ -70,7 +81,10 @@ class DecoderServer:
         if self._closed.is_set():
             return
         self._closed.set()
-        self._acceptor.join()
+        while self._acceptor.is_alive():
+            if self._datagrams:
+                self._datagrams.wake()
+            self._acceptor.join(_POLL_SECONDS)
         self._listener.close()
         for connection, thread in self._connections.copy().items():
             with suppress(OSError):
@@ -113,19 +127,21 @@ class DecoderServer:
             del self._connections[connection]
 
 
-def _listen(address: Address) -> socket.socket:
+def _listen(address: Address, kind: socket.SocketKind = socket.SOCK_STREAM) -> socket.socket:
     family, target = socket_address(address)
-    listener = socket.socket(family)
+    listener = socket.socket(family, kind)
     try:
         if isinstance(target, str):
             _remove_stale_socket(target)
             listener.bind(target)
             os.chmod(target, 0o600)  # before `listen`, so that nobody else can connect first
         else:
-            # On Windows this option would let two servers share the port.
-            listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, os.name == "posix")
+            # On Windows, and for UDP, this option would let two servers share the port.
+            is_safe = os.name == "posix" and kind == socket.SOCK_STREAM
+            listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, is_safe)
             listener.bind(target)
-        listener.listen()
+        if kind == socket.SOCK_STREAM:
+            listener.listen()
     except OSError as error:
         listener.close()
         reason = error.strerror or error

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import logging
 import struct
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, cast
 
 from surgery_runtime.server import calls
 from surgery_runtime.server.calls import Call, Status, StatusError
 from surgery_runtime.server.frames import (
+    HEADER,
     REQUEST_MAGIC,
     RESPONSE_MAGIC,
     Frame,
@@ -21,6 +22,7 @@ from surgery_runtime.server.stream import Stream
 HANDOVER_SECONDS = 0.1
 """How long a claim waits, so that a client that reconnects at once is not told BUSY."""
 
+_NO_REQUEST = Frame(0)
 _log = logging.getLogger(__name__)
 
 
@@ -29,71 +31,87 @@ class Session:
 
     def __init__(self, streams: Sequence[Stream]) -> None:
         self._streams = streams
-        self._claimed: dict[int, Stream] = {}
-        self._parser = FrameParser(REQUEST_MAGIC, calls.MAX_REQUEST_BYTES)
+        self._claimed: dict[bytes, Stream] = {}
+        """By decoder id, as it stands in a payload."""
+        self._behind: Stream | None = None
+        self.parser = FrameParser(REQUEST_MAGIC, calls.MAX_REQUEST_BYTES)
+        self.room = calls.MAX_RESULT_BYTES
+        """The most that a result may take."""
         self.in_step = True
         """False once the framing is lost, after which the connection has to close."""
 
-    @property
-    def mid_frame(self) -> bool:
-        return self._parser.held > 0
-
-    def receive(self, data: bytes) -> Iterator[bytes]:
-        """The response to each request that `data` completes."""
+    def receive(self, data: bytes) -> list[bytes]:
+        """The response to each request that `data` completes. `catch_up` should follow."""
+        responses: list[bytes] = []
+        before = _NO_REQUEST
         try:
-            for request in self._parser.feed(data):
-                yield self._answer(request)
+            for request in self.parser.feed(data):
+                if responses and not self.catch_up():
+                    responses[-1] = response(before, Status.INTERNAL_ERROR)
+                responses.append(self.answer(*request))
+                before = request
         except FramingError as error:
             _log.info("closing a connection: %s", error)
             self.in_step = False
-            yield response(error.header, Status.BAD_REQUEST)
+            responses.append(response(error.header, Status.BAD_REQUEST))
+        return responses
+
+    def catch_up(self) -> bool:
+        """Decodes the latest bits, while their answer is on its way. False if that fails."""
+        stream, self._behind = self._behind, None
+        try:
+            if stream:
+                stream.decode()
+        except Exception:
+            # One stream's failure must reach neither the other streams nor the server.
+            _log.exception("a decoder failed")
+            cast(Stream, stream).fail(Status.INTERNAL_ERROR)
+            return False
+        return True
 
     def close(self) -> bytes:
         """Give up the streams. Returns the response to a frame that was cut short, if any."""
+        self.catch_up()
         while self._claimed:
             self._claimed.popitem()[1].release()
-        if self.in_step and self.mid_frame:
-            return response(self._parser.unfinished(), Status.BAD_REQUEST)
+        if self.in_step and self.parser.held:
+            return response(self.parser.unfinished(), Status.BAD_REQUEST)
         return b""
 
-    def _answer(self, request: Frame) -> bytes:
+    def answer(self, call: int, request_id: int, timestamp: int, payload: bytes) -> bytes:
+        """The response to one request."""
+        if self._behind:
+            self.catch_up()
         try:
-            return response(request, Status.OK, self._dispatch(request.code, request.payload))
+            handler = _HANDLERS.get(call)
+            if handler is None:
+                raise StatusError(Status.BAD_REQUEST, f"no call has the id {call:#010x}")
+            stream = self._claimed.get(payload[:8]) or self._claim(payload[:8], call)
+            result = handler(stream, payload, self.room)
         except StatusError as error:
             if error.status != Status.NOT_READY:
-                _log.info("request %d: %s", request.request_id, error)
-            return response(request, error.status)
+                _log.info("request %d: %s", request_id, error)
+            return response(Frame(call, request_id, timestamp), error.status)
+        self._behind = stream
+        return HEADER.pack(RESPONSE_MAGIC, 0, len(result), request_id, timestamp) + result
 
-    def _dispatch(self, function: int, payload: bytes) -> bytes:
-        handler = _HANDLERS.get(function)
-        if handler is None:
-            raise StatusError(Status.BAD_REQUEST, f"no call has the id {function:#010x}")
-        if len(payload) < calls.DECODER_ID.size:
+    def _claim(self, name: bytes, call: int) -> Stream:
+        if len(name) < calls.DECODER_ID.size:
             raise StatusError(Status.BAD_REQUEST, "the payload has no decoder id")
-        (decoder_id,) = calls.DECODER_ID.unpack_from(payload)
-        stream = self._claimed.get(decoder_id) or self._claim(decoder_id)
-        try:
-            return handler(stream, payload)
-        except StatusError:
-            raise
-        except Exception as error:
-            # One stream's failure must reach neither the other streams nor the server.
-            _log.exception("decoder %d failed", decoder_id)
-            stream.fail(Status.INTERNAL_ERROR)
-            raise StatusError(Status.INTERNAL_ERROR, str(error)) from error
-
-    def _claim(self, decoder_id: int) -> Stream:
+        (decoder_id,) = calls.DECODER_ID.unpack(name)
         if not 0 <= decoder_id < len(self._streams):
             raise StatusError(Status.INVALID_DECODER, f"there is no decoder {decoder_id}")
-        stream = self._streams[decoder_id]
-        if not stream.claim(HANDOVER_SECONDS):
-            raise StatusError(Status.BUSY, f"another connection holds decoder {decoder_id}")
-        self._claimed[decoder_id] = stream
+        stream = self._claimed[name] = self._take(decoder_id, call)
         return stream
 
+    def _take(self, decoder_id: int, call: int) -> Stream:
+        if not self._streams[decoder_id].claim(HANDOVER_SECONDS):
+            raise StatusError(Status.BUSY, f"another connection holds decoder {decoder_id}")
+        return self._streams[decoder_id]
 
-def response(request: Frame, status: Status, result: bytes = b"") -> bytes:
-    return Frame(status, request.request_id, request.timestamp, result).encode(RESPONSE_MAGIC)
+
+def response(request: Frame, status: Status) -> bytes:
+    return Frame(status, request.request_id, request.timestamp).encode(RESPONSE_MAGIC)
 
 
 def _fields(layout: struct.Struct, payload: bytes) -> tuple[Any, ...]:
@@ -102,34 +120,38 @@ def _fields(layout: struct.Struct, payload: bytes) -> tuple[Any, ...]:
     return layout.unpack_from(payload)
 
 
-def _enqueue(stream: Stream, payload: bytes) -> bytes:
+def _enqueue(stream: Stream, payload: bytes, _: int) -> bytes:
     room = len(payload) - calls.ENQUEUE.size
     if room < 0:
         raise stream.refuse_bits(f"a payload of {len(payload)} bytes is too short")
     _, counter, mapping, count = calls.ENQUEUE.unpack_from(payload)
     if mapping != 0:
         raise stream.refuse_bits(f"the mapping id is {mapping}, not 0")
-    padding = room - calls.packed_size(count)
+    padding = room - (count + 7) // 8
     if not (0 < count <= calls.MAX_BITS and 0 <= padding <= calls.MAX_PADDING):
         raise stream.refuse_bits(f"{count} bits were announced and {room} bytes sent")
-    stream.enqueue(counter, calls.unpack_bits(payload, count, calls.ENQUEUE.size))
+    stream.enqueue(counter, count, payload[calls.ENQUEUE.size : len(payload) - padding])
     return b""
 
 
-def _get(stream: Stream, payload: bytes) -> bytes:
+def _get(stream: Stream, payload: bytes, room: int) -> bytes:
     _, count, clear = _fields(calls.GET, payload)
+    if calls.packed_size(count) > room:
+        raise StatusError(Status.BAD_REQUEST, f"{count} bits do not fit in a slot")
     return calls.pack_bits(stream.flips(count, bool(clear)))
 
 
-def _reset(stream: Stream, payload: bytes) -> bytes:
+def _reset(stream: Stream, payload: bytes, _: int) -> bytes:
     _fields(calls.DECODER_ID, payload)
     stream.reset()
     return b""
 
 
-def _take(stream: Stream, payload: bytes) -> bytes:
+def _take(stream: Stream, payload: bytes, room: int) -> bytes:
     _fields(calls.DECODER_ID, payload)
-    return calls.pack_taken(*stream.take(calls.MAX_TAKEN))
+    if (most := calls.most_taken(room, stream.num_patches)) < 1:
+        raise StatusError(Status.BAD_REQUEST, "no correction fits in a slot")
+    return calls.pack_taken(*stream.take(most))
 
 
 _HANDLERS = {

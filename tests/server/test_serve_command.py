@@ -25,7 +25,7 @@ def asked(monkeypatch):
     """The addresses that were asked for. None is ever bound or looked up."""
     addresses = []
 
-    def record(address):
+    def record(address, kind=None):
         addresses.append(address)
         raise InputError("stopped short of listening")
 
@@ -56,12 +56,15 @@ def test_the_flag_brings_a_warning(surgery, circuit_file, asked):
     assert asked == [("192.0.2.1", 7447)]
 
 
-def test_the_default_is_loopback_without_a_warning(surgery, circuit_file, asked):
-    assert "warning" not in surgery("serve", circuit_file).err
+@pytest.mark.parametrize("transport", [(), ("--udp",)])
+def test_the_default_is_loopback_without_a_warning(surgery, circuit_file, asked, transport):
+    assert "warning" not in surgery("serve", circuit_file, *transport).err
     assert asked == [("127.0.0.1", 7447)]
 
 
-@pytest.mark.parametrize("arguments", [("--unix", "s", "--port", 1), ("--host", "")])
+@pytest.mark.parametrize(
+    "arguments", [("--unix", "s", "--port", 1), ("--host", ""), ("--unix", "s", "--udp")]
+)
 def test_unclear_addresses_are_refused(surgery, circuit_file, asked, arguments):
     assert surgery("serve", circuit_file, *arguments).code == 2
     assert asked == []

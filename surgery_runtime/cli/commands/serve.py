@@ -30,6 +30,9 @@ def command(
     unix: Annotated[
         str | None, typer.Option(metavar="PATH", help="Listen on a Unix socket instead.")
     ] = None,
+    udp: Annotated[
+        bool, typer.Option("--udp", help="Take padded datagrams, as CUDA-Q QEC does by default.")
+    ] = False,
     allow_remote: Annotated[
         bool, typer.Option("--allow-remote", help="Permit a --host that is not loopback.")
     ] = False,
@@ -39,7 +42,7 @@ def command(
     correlated: CorrelatedFlag = False,
     lookahead: LookaheadOption = None,
     ignore_counter: Annotated[
-        bool, typer.Option("--ignore-counter", help="Take the counter as a tag, as CUDA-Q does.")
+        bool, typer.Option("--ignore-counter", help="Check no counter, nor with --udp request ids.")
     ] = False,
     verbose: Annotated[
         bool, typer.Option("--verbose", help="Say on standard error why a request is refused.")
@@ -57,6 +60,8 @@ def command(
 
     if unix is not None and (host is not None or port is not None):
         raise InputError("give either --unix or --host and --port, not both")
+    if unix is not None and udp:
+        raise InputError("give either --unix or --udp, not both")
     if "" in (host, unix):
         raise InputError("the address to listen on is empty")
     address: Address = unix or (host or LOOPBACK, DEFAULT_PORT if port is None else port)
@@ -78,12 +83,13 @@ def command(
         logging.basicConfig(format="%(asctime)s %(message)s", level=logging.INFO)
     with (
         DecoderServer(
-            decoders, address, allow_remote=allow_remote, check_counter=not ignore_counter
+            decoders, address, allow_remote=allow_remote, check_counter=not ignore_counter, udp=udp
         ) as server,
         suppress(KeyboardInterrupt),
     ):
         report = {
             "listening": describe(server.address),
+            "transport": "udp" if udp else "unix" if unix else "tcp",
             "streams": streams,
             "bits_per_shot": first.num_measurements,
             "results_per_shot": first.num_results,
