@@ -2,7 +2,7 @@
 
 from hardware_models.errors import InputError, SurgeryWarning
 from hardware_models.hardware import Hardware
-from hardware_models.noise import BiasedNoise, CalibratedNoise, Noise, SI1000Noise
+from hardware_models.noise import BiasedNoise, CalibratedNoise, Leakage, Noise, SI1000Noise
 from hardware_models.parts import Grid, Link, Qubit, Timing
 from hardware_models.presets import default_chip
 from hardware_models.storage import load_hardware, save_hardware
@@ -14,6 +14,7 @@ __all__ = [
     "Grid",
     "Hardware",
     "InputError",
+    "Leakage",
     "Link",
     "Noise",
     "Qubit",

@@ -13,6 +13,28 @@ from hardware_models.values import Duration, Model, Probability, parse_ratio
 MAX_SI1000_P = 0.1
 
 
+class Leakage(Model):
+    """Qubits that leave the computational states, and how well their readout tells.
+
+    Until it is reset or recovers, a leaked qubit reads at random, and each of its two-qubit gates
+    leaves the partner in a random state.
+
+    Args:
+        p: The probability that a qubit leaks in a two-qubit gate.
+        recovery: The probability that it comes back at the end of a round, in a random state.
+        missed_herald: The probability that its measurement is not marked as leaked.
+        false_herald: The probability that the measurement of a sound qubit is.
+    """
+
+    p: Probability
+    recovery: Probability = 1.0
+    missed_herald: Probability = 0.0
+    false_herald: Probability = 0.0
+
+
+_OptionalLeakage = Annotated[Leakage | None, Field(exclude_if=lambda value: value is None)]
+
+
 class BiasedNoise(Model):
     """Chamberland and Campbell's circuit noise: Z errors are `eta` times as likely as X or Y.
 
@@ -20,11 +42,13 @@ class BiasedNoise(Model):
         model: Names this model in a file.
         p: The strength. A gate's Z error has probability p/3, and each of ZI, IZ and ZZ p/15.
         eta: The bias. 1 is depolarizing noise, and `inf` leaves Z errors only.
+        leakage: A `Leakage`, if qubits leak.
     """
 
     model: Literal["biased"] = "biased"
     p: Probability = 1e-3
     eta: Annotated[float, Field(ge=1, allow_inf_nan=True), BeforeValidator(parse_ratio)] = 100.0
+    leakage: _OptionalLeakage = None
 
     @field_serializer("eta", when_used="json")
     def _spell_infinity(self, eta: float) -> float | str:
@@ -38,10 +62,12 @@ class SI1000Noise(Model):
         model: Names this model in a file.
         p: The error of a two-qubit gate, at most 0.1. A one-qubit gate has p/10, a reset 2p and
             a measurement 5p. A data qubit that waits for a measurement or a reset has 2p.
+        leakage: A `Leakage`, if qubits leak.
     """
 
     model: Literal["si1000"] = "si1000"
     p: Probability = 1e-3
+    leakage: _OptionalLeakage = None
 
     @field_validator("p")
     @classmethod
@@ -65,6 +91,7 @@ class CalibratedNoise(Model):
         reset_error: The probability that a reset leaves the wrong state.
         t1_ns: The relaxation time; by default there is no relaxation.
         t2_ns: The dephasing time, which counts as at most 2 T1.
+        leakage: A `Leakage`, if qubits leak.
     """
 
     model: Literal["calibrated"] = "calibrated"
@@ -75,6 +102,7 @@ class CalibratedNoise(Model):
     reset_error: Probability = 0.0
     t1_ns: Duration | None = None
     t2_ns: Duration | None = None
+    leakage: _OptionalLeakage = None
 
 
 def _name_the_model(value: Any) -> Any:

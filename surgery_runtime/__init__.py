@@ -16,6 +16,7 @@ if TYPE_CHECKING:
         CalibratedNoise,
         Hardware,
         InputError,
+        Leakage,
         SI1000Noise,
         SurgeryWarning,
         default_chip,
@@ -49,20 +50,29 @@ if TYPE_CHECKING:
         TelsOptions,
         run_closed_loop,
     )
+    from surgery_runtime.decoding.calibration import Calibration, calibrate
     from surgery_runtime.decoding.corrections import Correction
     from surgery_runtime.decoding.live import LiveDecoder
-    from surgery_runtime.decoding.shots import decode_file
+    from surgery_runtime.decoding.priors import Priors, load_priors, save_priors
+    from surgery_runtime.decoding.shots import calibrate_file, decode_file
     from surgery_runtime.decoding.sinter_adapter import sinter_decoders
+    from surgery_runtime.decoding.soft import (
+        IQCalibration,
+        Readout,
+        classify_iq,
+        hints_from_bytes,
+        hints_to_bytes,
+    )
     from surgery_runtime.decoding.stream import StreamDecoder
     from surgery_runtime.drawing import draw_chip, draw_round, draw_stepper, draw_timeline
     from surgery_runtime.export.stim_circuit import to_stim
     from surgery_runtime.server import DecoderClient, DecoderServer
-    from surgery_runtime.simulation import simulate
+    from surgery_runtime.simulation import sample_readouts, simulate
     from surgery_runtime.verification import verify
 
 _HOMES = {
     "hardware_models": (
-        "BiasedNoise CalibratedNoise Hardware InputError SI1000Noise "
+        "BiasedNoise CalibratedNoise Hardware InputError Leakage SI1000Noise "
         "SurgeryWarning default_chip load_hardware save_hardware"
     ),
     "schedulers": (
@@ -79,13 +89,18 @@ _HOMES = {
     ),
     "surgery_runtime.decoding.corrections": "Correction",
     "surgery_runtime.decoding.live": "LiveDecoder",
-    "surgery_runtime.decoding.shots": "decode_file",
+    "surgery_runtime.decoding.calibration": "Calibration calibrate",
+    "surgery_runtime.decoding.priors": "Priors load_priors save_priors",
+    "surgery_runtime.decoding.shots": "calibrate_file decode_file",
+    "surgery_runtime.decoding.soft": (
+        "IQCalibration Readout classify_iq hints_from_bytes hints_to_bytes"
+    ),
     "surgery_runtime.decoding.sinter_adapter": "sinter_decoders",
     "surgery_runtime.decoding.stream": "StreamDecoder",
     "surgery_runtime.drawing": "draw_chip draw_round draw_stepper draw_timeline",
     "surgery_runtime.export.stim_circuit": "to_stim",
     "surgery_runtime.server": "DecoderClient DecoderServer",
-    "surgery_runtime.simulation": "simulate",
+    "surgery_runtime.simulation": "sample_readouts simulate",
     "surgery_runtime.verification": "verify",
 }
 
@@ -93,6 +108,7 @@ __all__ = [
     "Assumptions",
     "BiasedNoise",
     "CalibratedNoise",
+    "Calibration",
     "ControlOptions",
     "Correction",
     "DecoderClient",
@@ -100,12 +116,16 @@ __all__ = [
     "Device",
     "GateCounts",
     "Hardware",
+    "IQCalibration",
     "InputError",
+    "Leakage",
     "Limits",
     "LiveDecoder",
     "MagicSupply",
     "Operation",
+    "Priors",
     "ProgramWorkload",
+    "Readout",
     "Round",
     "Run",
     "SI1000Noise",
@@ -118,6 +138,9 @@ __all__ = [
     "TelsOptions",
     "Update",
     "build_schedule",
+    "calibrate",
+    "calibrate_file",
+    "classify_iq",
     "decode_file",
     "default_chip",
     "draw_chip",
@@ -127,11 +150,16 @@ __all__ = [
     "estimate",
     "fit_sweep",
     "grid",
+    "hints_from_bytes",
+    "hints_to_bytes",
     "load_hardware",
+    "load_priors",
     "load_schedule",
     "read_program",
     "run_closed_loop",
+    "sample_readouts",
     "save_hardware",
+    "save_priors",
     "save_schedule",
     "simulate",
     "sinter_decoders",

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -13,7 +13,39 @@ from hardware_models import Hardware
 from hardware_models.channels import NO_ERROR, Channels, PauliChannel, channels_of
 from schedulers.fragments.arrays import Integers
 from schedulers.schedule.chip import OperationFigures
-from schedulers.schedule.round import GATES, MEASUREMENTS, Round
+from schedulers.schedule.round import GATES, MEASUREMENTS, NO_QUBIT, Round
+
+Part = tuple[str, tuple[int, ...]]
+"""A kind of error, and the qubit or the ascending qubits on which it happens."""
+Factors = Mapping[Part, float]
+"""How many times as likely as described each part's errors are."""
+
+COUPLER, ONE_QUBIT, READOUT, RESET = "coupler", "one_qubit", "readout", "reset"
+BIT_FLIP, PHASE_FLIP = "bit_flip", "phase_flip"
+"""The X and Y errors, and the Z errors, of a one-qubit channel that is not depolarizing."""
+
+
+def scaled(probabilities: tuple[float, ...], factor: float) -> tuple[float, ...]:
+    """Of exclusive errors. Their sum is not raised beyond 1/2."""
+    total = sum(probabilities)
+    factor = min(factor, max(1, 0.5 / total)) if total else 1
+    return tuple(factor * probability for probability in probabilities)
+
+
+def scaled_by_pauli(xyz: tuple[float, ...], qubit: int, factors: Factors) -> tuple[float, ...]:
+    flips = scaled(xyz[:2], factors.get((BIT_FLIP, (qubit,)), 1))
+    (phase,) = scaled(xyz[2:], factors.get((PHASE_FLIP, (qubit,)), 1))
+    return *flips, min(phase, 1 - sum(flips))
+
+
+def _scaled_channel(
+    channel: PauliChannel, qubits: tuple[int, ...], factors: Factors
+) -> PauliChannel:
+    if len(channel.probabilities) == 3 and channel.form == "general":
+        return PauliChannel.general(*scaled_by_pauli(channel.probabilities, qubits[0], factors))
+    kind = COUPLER if len(qubits) == 2 else RESET if channel.form == "flip" else ONE_QUBIT
+    probabilities = scaled(channel.probabilities, factors.get((kind, qubits), 1))
+    return PauliChannel(probabilities, channel.form, sum(probabilities))
 
 
 class NoisyGate(NamedTuple):
@@ -33,7 +65,7 @@ class Wait(NamedTuple):
 
 class RoundNoise(NamedTuple):
     kinds: list[NoisyGate]
-    """In order of gate, then of strength."""
+    """In order of gate, then of strength; with factors, one for each operation."""
     kind_of_row: Integers
     waits: list[Wait]
 
@@ -44,10 +76,12 @@ class RoundNoise(NamedTuple):
 
 
 class NoiseModel:
-    """`channels` on a chip; by default those of its own noise."""
+    """`channels` on a chip; by default those of its own noise. Learnt `factors` scale them."""
 
-    def __init__(self, hardware: Hardware, channels: Channels | None = None) -> None:
-        self.hardware = hardware
+    def __init__(
+        self, hardware: Hardware, channels: Channels | None = None, factors: Factors | None = None
+    ) -> None:
+        self.hardware, self._factors = hardware, factors
         self.channels = channels or channels_of(hardware)
         self._strengths = OperationFigures(hardware, self.channels.strength)
         self._noisy = lru_cache(2**14)(self._noisy_gate)
@@ -56,10 +90,12 @@ class NoiseModel:
     @property
     def is_uniform(self) -> bool:
         """Whether a region has the same noise wherever it stands."""
-        return self._strengths.is_uniform
+        return self._strengths.is_uniform and not self._factors
 
     def of_round(self, round_: Round) -> RoundNoise:
         noise, ideal = self._everywhere(round_), round_.ideal_qubits
+        if self._factors:
+            noise = self._scaled(noise, round_, self._factors)
         if not len(ideal):
             return noise
         kinds = [*noise.kinds, *(NoisyGate(gate, NO_ERROR, 0.0) for gate in GATES)]
@@ -68,9 +104,24 @@ class NoiseModel:
         waits = [wait._replace(qubits=np.setdiff1d(wait.qubits, ideal)) for wait in noise.waits]
         return RoundNoise(kinds, rows, waits)
 
+    @staticmethod
+    def _scaled(noise: RoundNoise, round_: Round, factors: Factors) -> RoundNoise:
+        kinds = []
+        for kind, row in zip(noise.kind_of_row.tolist(), round_.qubits.tolist(), strict=True):
+            gate, after, flip = noise.kinds[kind]
+            qubits = tuple(sorted(qubit for qubit in row if qubit != NO_QUBIT))
+            (flip,) = scaled((flip,), factors.get((READOUT, qubits), 1))
+            kinds.append(NoisyGate(gate, _scaled_channel(after, qubits, factors), flip))
+        waits = [
+            Wait(layer, _scaled_channel(channel, (int(qubit[0]),), factors), qubit)
+            for layer, channel, qubits in noise.waits
+            for qubit in qubits[:, None]
+        ]
+        return RoundNoise(kinds, np.arange(len(kinds), dtype=np.int32), waits)
+
     def _everywhere(self, round_: Round) -> RoundNoise:
         gates = round_.gates
-        if self.is_uniform:
+        if self._strengths.is_uniform:
             return RoundNoise(self._usual, gates.astype(np.int32), list(self._waits(round_)))
         values, value = np.unique(self._strengths(gates, round_.qubits), return_inverse=True)
         codes, kind = np.unique(gates.astype(int) * len(values) + value, return_inverse=True)

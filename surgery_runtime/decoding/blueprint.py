@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 from itertools import count
 from typing import TypeAlias
 
 import stim
 
 from hardware_models.errors import InputError
+from hardware_models.files.reading import FilePath
+from schedulers.schedule.noise import Factors
 from schedulers.schedule.registers import ONE, RESULT, Update
 from schedulers.schedule.schedule import Schedule
 from schedulers.schedule.step import Run
@@ -19,7 +21,16 @@ from surgery_runtime.decoding.bank import Assignment, Code, Segment, assignment_
 from surgery_runtime.decoding.graph.from_circuit import LayeredGraph, layers_from_circuit
 from surgery_runtime.decoding.graph.from_model import layers_from_model
 from surgery_runtime.decoding.graph.from_steps import StepLayers
+from surgery_runtime.decoding.graph.hint_sources import (
+    HintRuns,
+    hints_of_circuit,
+    hints_of_schedule,
+    no_hints,
+)
 from surgery_runtime.decoding.graph.lookahead import checked_lookahead, lookahead_for_schedule
+from surgery_runtime.decoding.graph.probes import Probes, closed_parities
+from surgery_runtime.decoding.noisy_parts import rescaled
+from surgery_runtime.decoding.priors import Priors, factors_for
 from surgery_runtime.decoding.sequencer import Sequencer
 from surgery_runtime.decoding.single_faults import tried_on_single_faults
 
@@ -36,6 +47,16 @@ class Blueprint:
     initial: int = 0
     """The registers as a shot starts."""
     patch_names: tuple[str, ...] = ()
+    hint_layers: Callable[[], HintRuns] = no_hints
+    """Worked out on the first call."""
+    observables: Callable[[], Sequence[Sequence[int]]] = tuple
+    """The sets of results whose XOR is deterministic, if not all results are."""
+
+    @cached_property
+    def probes(self) -> Probes:
+        segments = [[(a.target, a.sources, a.result) for a in each] for each in self.segments]
+        parities = closed_parities(self.num_results, self.observables())
+        return Probes.of(segments, parities, self.num_registers)
 
     @cached_property
     def code(self) -> Code:
@@ -54,17 +75,25 @@ def blueprint_for(
     source: Source,
     correlated: bool = False,
     *,
+    thorough: bool = False,
+    priors: Priors | FilePath | None = None,
     data_frames: bool = False,
     lookahead: int | None = None,
     reference: bool = False,
 ) -> Blueprint:
     """The arguments are `StreamDecoder`'s. Warns if single faults defeat matching."""
     lookahead = None if lookahead is None else checked_lookahead(lookahead)
+    if not isinstance(source, Source):
+        raise InputError(
+            "expected a Schedule, a stim.Circuit or a stim.DetectorErrorModel, "
+            f"not {type(source).__name__}"
+        )
+    correlated = correlated or thorough
+    factors = None if priors is None else factors_for(priors, source)
     if isinstance(source, Schedule):
+        build = partial(_for_schedule, correlated=correlated, lookahead=lookahead, factors=factors)
         if not data_frames:
-            return _for_schedule(
-                source, source.sequence, source.num_registers, correlated, lookahead
-            )
+            return build(source, source.sequence, source.num_registers)
         if source.kept:
             raise InputError(
                 "frames on data qubits are not defined for patches that run through defects or on "
@@ -72,17 +101,16 @@ def blueprint_for(
             )
         from surgery_runtime.decoding.data_frames import with_data_frames
 
-        return _for_schedule(source, *with_data_frames(source), correlated, lookahead)
-    if not isinstance(source, stim.Circuit | stim.DetectorErrorModel):
-        raise InputError(
-            "expected a Schedule, a stim.Circuit or a stim.DetectorErrorModel, "
-            f"not {type(source).__name__}"
-        )
+        return build(source, *with_data_frames(source))
     if data_frames:
         raise InputError("frames per data qubit need a schedule; nothing else names patches")
     layers_from = layers_from_circuit if isinstance(source, stim.Circuit) else layers_from_model
-    graph = layers_from(source, correlated, lookahead)
-    return _for_observables(tried_on_single_faults(graph, correlated, reference))
+    graph = layers_from(rescaled(source, factors) if factors else source, correlated, lookahead)
+    hints: Callable[[], HintRuns] = no_hints
+    if graph.excerpt and (circuit := graph.excerpt.circuit) is not None:
+        hints = cache(partial(hints_of_circuit, circuit, graph.excerpt_layers, graph.excerpt.loops))
+    graph = tried_on_single_faults(graph, correlated, reference, thorough)
+    return replace(_for_observables(graph), hint_layers=hints)
 
 
 def _for_observables(graph: LayeredGraph) -> Blueprint:
@@ -109,8 +137,9 @@ def _for_schedule(
     num_registers: int,
     correlated: bool,
     lookahead: int | None,
+    factors: Factors | None,
 ) -> Blueprint:
-    layers = StepLayers(schedule.hardware, correlated, schedule.span)
+    layers = StepLayers(schedule.hardware, correlated, schedule.span, factors)
     sequencer = Sequencer(layers, only_results=True)
     results = count()
     for item in sequence:
@@ -135,4 +164,6 @@ def _for_schedule(
         next(results),
         initial=1 << ONE,
         patch_names=tuple(patch.name for patch in schedule.patches),
+        hint_layers=cache(partial(hints_of_schedule, runs, schedule.hardware, factors)),
+        observables=lambda: [observable.results for observable in schedule.observables],
     )

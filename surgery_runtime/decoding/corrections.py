@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import wraps
 from types import MethodDescriptorType, WrapperDescriptorType
 from typing import Any, SupportsIndex
@@ -24,6 +24,8 @@ class Correction:
             state at the time the result is given. Results keep the program's order, so where
             merges overlap, that may be after later operations have run. Empty for a circuit.
         data_frame: On request, the same frame as Paulis on data qubits, by hardware index.
+        gap: On request, the complementary gap: the natural logarithm of how much likelier the
+            likeliest errors are that give this result than those that give the other.
     """
 
     index: int
@@ -31,6 +33,7 @@ class Correction:
     corrected: bool
     frame: dict[str, str]
     data_frame: dict[int, str] | None = None
+    gap: float | None = field(default=None, repr=False)
 
 
 class Corrections(list[Correction]):

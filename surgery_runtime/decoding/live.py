@@ -45,7 +45,7 @@ class LiveDecoder(Guarded):
         hardware: The chip, whose noise gives the weights.
         options: Those that the rounds are built with. Their distances set the lookahead.
         patch_names: What frames call the patches, in the order of their registers.
-        correlated, lookahead, reference: As for `StreamDecoder`.
+        correlated, thorough, lookahead, reference: As for `StreamDecoder`.
         qubits: The lookahead allows for the poorest readout among these hardware indices; by
             default, the whole chip's.
         span: As `Schedule.span`: 2 for merges through defects.
@@ -60,6 +60,7 @@ class LiveDecoder(Guarded):
         patch_names: Sequence[str],
         correlated: bool = False,
         *,
+        thorough: bool = False,
         lookahead: int | None = None,
         qubits: Iterable[int] | None = None,
         reference: bool = False,
@@ -68,7 +69,7 @@ class LiveDecoder(Guarded):
     ) -> None:
         super().__init__()
         layers, flow_registers = (
-            StepLayers(hardware, correlated, span),
+            StepLayers(hardware, correlated or thorough, span),
             num_flow_registers(len(patch_names)),
         )
         self._opening = Sequencer(layers, only_results=only_results)
@@ -91,6 +92,7 @@ class LiveDecoder(Guarded):
             lookahead=self.lookahead,
             least_lookahead=least,
             correlated=correlated,
+            thorough=thorough,
             keep_plan=False,
         )
         self.reset()

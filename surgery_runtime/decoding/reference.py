@@ -10,6 +10,7 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
+from typing import NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -57,7 +58,12 @@ class ReferenceEngine(Guarded):
         correlated: bool = False,
         keep_plan: bool = True,
         threads: int = 1,
+        thorough: bool = False,
+        hint_layers: object = None,
+        probes: object = None,
     ) -> None:
+        if thorough or probes:
+            _refuse("thorough decoding" if thorough else "a gap")
         check_settings(num_registers, lookahead, threads)
         super().__init__()
         self._words = -(-num_registers // 64)
@@ -110,6 +116,12 @@ class ReferenceEngine(Guarded):
     def push(self, bits: ArrayLike) -> Checkpoints:
         return self._take(bits, detections=False)
 
+    def push_hinted(self, bits: ArrayLike, hints: object) -> NoReturn:
+        _refuse("soft readout or leakage")
+
+    def gaps(self, start: int, stop: int) -> NoReturn:
+        _refuse("a gap")
+
     @exclusive
     def push_detections(self, events: ArrayLike) -> Checkpoints:
         return self._take(events, detections=True)
@@ -124,8 +136,15 @@ class ReferenceEngine(Guarded):
         return Checkpoints.of([*done, self._sum], self._words)
 
     def decode_batch(
-        self, shots: ArrayLike, *, detections: bool = False
+        self,
+        shots: ArrayLike,
+        *,
+        detections: bool = False,
+        hints: object = None,
+        gaps: object = None,
     ) -> tuple[NDArray[np.uint64], NDArray[np.uint64]]:
+        if hints or gaps:
+            _refuse("soft readout or leakage" if hints else "a gap")
         if not (self._closed and self._keep_plan):
             raise InputError("only a plan that is closed and kept can decode a batch")
         shots = as_bits(shots, 2)
@@ -229,6 +248,10 @@ class ReferenceEngine(Guarded):
                 done.append(self._sum)
                 self._sum = Checkpoint(0, 0)
         return done
+
+
+def _refuse(what: str) -> NoReturn:
+    raise InputError(f"{what} needs the compiled engine, and this is the reference engine")
 
 
 def _count_bits(

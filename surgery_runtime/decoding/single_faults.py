@@ -40,18 +40,21 @@ class _Tally(NamedTuple):
     is_exact: bool = True
 
 
-def tried_on_single_faults(graph: LayeredGraph, correlated: bool, reference: bool) -> LayeredGraph:
+def tried_on_single_faults(
+    graph: LayeredGraph, correlated: bool, reference: bool, thorough: bool = False
+) -> LayeredGraph:
     """The graph, or its sparing version if that fails on fewer. Warns of those that remain."""
     assert graph.excerpt is not None
     came_unsplit = graph.excerpt.model.parts.counts.max(initial=0) > 2
-    tally = _tally(graph, correlated, reference)
+    tally = _tally(graph, correlated, reference, thorough)
     if tally.faults:
         with suppress(NotPeriodic):
             other = graph_of(graph.excerpt, correlated, graph.lookahead, sparing=True)
-            if (other_tally := _tally(other, correlated, reference)) < tally:
+            if (other_tally := _tally(other, correlated, reference, thorough)) < tally:
                 graph, tally = other, other_tally
+    method = "thorough decoding" if thorough else "correlated " * correlated + "matching"
     verdict = (
-        f"{'correlated ' * correlated}matching miscorrects {'about ' * (not tally.is_exact)}"
+        f"{method} miscorrects {'about ' * (not tally.is_exact)}"
         f"{tally.faults:.0f} of the {tally.out_of:.0f} single faults that the detectors tell apart"
     )
     if tally.faults > _HOPELESS_SHARE * tally.out_of and came_unsplit:
@@ -64,7 +67,7 @@ def tried_on_single_faults(graph: LayeredGraph, correlated: bool, reference: boo
     return graph._replace(excerpt=None, excerpt_layers=())
 
 
-def _tally(graph: LayeredGraph, correlated: bool, reference: bool) -> _Tally:
+def _tally(graph: LayeredGraph, correlated: bool, reference: bool, thorough: bool) -> _Tally:
     """Faults that flip the same detectors count as one, which the likeliest of them decides."""
     _, num_observables, lookahead, excerpt, layers, _ = graph
     assert excerpt is not None
@@ -72,7 +75,9 @@ def _tally(graph: LayeredGraph, correlated: bool, reference: bool) -> _Tally:
     rows, rivals = _distinct(faults)
     if not len(rows) or len(excerpt.model.observables) == 1:
         return _Tally()
-    engine = engine_class(reference)(num_observables, lookahead=lookahead, correlated=correlated)
+    engine = engine_class(reference)(
+        num_observables, lookahead=lookahead, correlated=correlated, thorough=thorough
+    )
     engine.extend([LayerRun(layer, 1, False) for layer in layers], last=True)
     trial = _Trial(excerpt, engine)
     most_shots = _REFERENCE_SHOTS if type(engine).__name__ == "ReferenceEngine" else len(rows)

@@ -12,4 +12,8 @@ def sinter_decoders() -> dict[str, sinter.Decoder]:
     """For sinter's `custom_decoders`, or its `--custom_decoders_module_function`."""
     from surgery_runtime.decoding.sinter_decoder import SinterDecoder
 
-    return {"surgery": SinterDecoder(), "surgery-correlated": SinterDecoder(correlated=True)}
+    return {
+        "surgery": SinterDecoder(),
+        "surgery-correlated": SinterDecoder(correlated=True),
+        "surgery-thorough": SinterDecoder(thorough=True),
+    }

@@ -13,8 +13,8 @@ from surgery_runtime.decoding.stream import StreamDecoder
 
 
 class _CompiledDecoder(sinter.CompiledDecoder):  # type: ignore[misc]
-    def __init__(self, model: stim.DetectorErrorModel, correlated: bool) -> None:
-        self._decoder = StreamDecoder(model, correlated)
+    def __init__(self, decoder: StreamDecoder) -> None:
+        self._decoder = decoder
 
     def decode_shots_bit_packed(
         self, *, bit_packed_detection_event_data: NDArray[np.uint8]
@@ -26,6 +26,7 @@ class _CompiledDecoder(sinter.CompiledDecoder):  # type: ignore[misc]
 @dataclass
 class SinterDecoder(sinter.Decoder):  # type: ignore[misc]
     correlated: bool = False
+    thorough: bool = False
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
-        return _CompiledDecoder(dem, self.correlated)
+        return _CompiledDecoder(StreamDecoder(dem, self.correlated, thorough=self.thorough))

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import copy
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, Literal, overload
 
 import numpy as np
@@ -12,17 +13,24 @@ import stim
 from numpy.typing import ArrayLike, NDArray
 
 from hardware_models.errors import InputError, SurgeryWarning
+from hardware_models.files.reading import FilePath
 from surgery_runtime.decoding.bank import Bank, run_batch
 from surgery_runtime.decoding.blueprint import Source, blueprint_for
+from surgery_runtime.decoding.checking.arguments import as_bits, checked_hints, likelier_bits
 from surgery_runtime.decoding.checking.guard import Guarded, exclusive, restarting
 from surgery_runtime.decoding.corrections import Correction
 from surgery_runtime.decoding.engines import engine_class
+from surgery_runtime.decoding.gaps import Gaps, StreamGaps, gaps_of_batch
+from surgery_runtime.decoding.graph.hints import Hints
 from surgery_runtime.decoding.graph.layer import NO_CHECKPOINTS, Checkpoints
+from surgery_runtime.decoding.priors import Priors
 from surgery_runtime.decoding.sweep_bits import SweepFlips
 
 Bits = NDArray[np.bool_]
 
 _BATCH_BYTES = 2**26
+_HINT_BYTES, _GAP_BYTES = 32, 40
+"""What a batch holds for a while, for each measurement and for each probe."""
 
 
 class StreamDecoder(Guarded):
@@ -32,6 +40,10 @@ class StreamDecoder(Guarded):
         source: A schedule, an annotated Stim circuit or a detector error model. An error model
             has no measurements: its bits are detection events, and its results are flips.
         correlated: Matches twice, the second time with weights that the first matching implies.
+        thorough: Fails less often still. Windows that are in doubt get further matchings, of which
+            whole faults decide. It includes what `correlated` does.
+        priors: Error rates that `calibrate` learnt for this source, or the path of their file.
+        gaps: Adds the complementary gap to each correction of a stream.
         data_frames: Adds the frame per data qubit to each correction.
         lookahead: The rounds seen before one is committed. By default it follows the distance and
             the edge weights.
@@ -60,6 +72,9 @@ class StreamDecoder(Guarded):
         source: Source,
         correlated: bool = False,
         *,
+        thorough: bool = False,
+        priors: Priors | FilePath | None = None,
+        gaps: bool = False,
         data_frames: bool = False,
         lookahead: int | None = None,
         threads: int = 1,
@@ -68,12 +83,19 @@ class StreamDecoder(Guarded):
         if threads < 1:
             raise InputError(f"threads must be at least 1, not {threads}")
         self._blueprint = blueprint_for(
-            source, correlated, data_frames=data_frames, lookahead=lookahead, reference=reference
+            source,
+            correlated,
+            thorough=thorough,
+            priors=priors,
+            data_frames=data_frames,
+            lookahead=lookahead,
+            reference=reference,
         )
         self._sweep = None
         if isinstance(source, stim.Circuit) and source.num_sweep_bits:
             self._sweep = SweepFlips(source)
         self._settings = (correlated, threads, reference)
+        self._thorough, self._streams_gaps = thorough, gaps
         self._start()
 
     @property
@@ -110,16 +132,38 @@ class StreamDecoder(Guarded):
         """Detection events of this shot, or the last batch, that the noise model cannot cause."""
         return self._engine.unexplained
 
-    def push(self, bits: ArrayLike) -> list[Correction]:
-        """Takes the next raw measurements, any number; gives the corrections that became final."""
+    @property
+    def gaps(self) -> Gaps:
+        """With `gaps=True`, that of each result of this shot; NaN until the result is final."""
+        if self._gaps is None:
+            raise InputError("this decoder finds no gaps: make it with gaps=True")
+        return self._gaps.of_results.copy()
+
+    def push(
+        self,
+        bits: ArrayLike,
+        flip_probabilities: ArrayLike | None = None,
+        leaked: ArrayLike | None = None,
+    ) -> list[Correction]:
+        """Takes the next raw measurements, any number; gives the corrections that became final.
+
+        Args:
+            bits: In the order of the record.
+            flip_probabilities: For each bit, the probability that it was misread. In this shot it
+                takes the place of the noise model's. Above 1/2, the other bit counts as read.
+            leaked: For each bit, whether its qubit was found to have leaked.
+        """
         # This is `exclusive` written out, since one more call would slow a short push.
         try:
             del self._idle
         except AttributeError:
             raise self._refusal() from None
         try:
-            done = self._push(bits)
-            corrections = [] if done is NO_CHECKPOINTS else self._bank.run(done)
+            if flip_probabilities is None and leaked is None:
+                done = self._push(bits)
+            else:
+                done = self._push_hinted(bits, flip_probabilities, leaked)
+            corrections = [] if done is NO_CHECKPOINTS else self._settle(done)
         except BaseException as error:
             self._release_after(error)
             raise
@@ -133,14 +177,14 @@ class StreamDecoder(Guarded):
         if not self._has_detections:
             self._has_detections = True
             self._bank.start(0)
-        return self._bank.run(done) if done else []
+        return self._settle(done) if done else []
 
     @exclusive
     def finish(self) -> Bits:
         """The shot's corrected results. If bits are missing, raises and loses nothing."""
         # After the last checkpoint every bit is in and decoded, and the engine has nothing to add.
         if not self._bank.is_done:
-            self._bank.run(self._engine.finish())
+            self._settle(self._engine.finish())
         return self._bank.results
 
     @restarting
@@ -168,8 +212,11 @@ class StreamDecoder(Guarded):
     def decode_batch(
         self,
         measurements: ArrayLike,
+        flip_probabilities: ArrayLike | None = ...,
+        leaked: ArrayLike | None = ...,
         *,
         with_raw: Literal[False] = ...,
+        with_gaps: Literal[False] = ...,
         bit_packed: bool = ...,
         sweep_bits: ArrayLike | None = ...,
     ) -> Bits: ...
@@ -178,79 +225,166 @@ class StreamDecoder(Guarded):
     def decode_batch(
         self,
         measurements: ArrayLike,
+        flip_probabilities: ArrayLike | None = ...,
+        leaked: ArrayLike | None = ...,
         *,
         with_raw: Literal[True],
+        with_gaps: Literal[False] = ...,
         bit_packed: bool = ...,
         sweep_bits: ArrayLike | None = ...,
     ) -> tuple[Bits, Bits]: ...
 
+    @overload
     def decode_batch(
         self,
         measurements: ArrayLike,
+        flip_probabilities: ArrayLike | None = ...,
+        leaked: ArrayLike | None = ...,
+        *,
+        with_raw: bool = ...,
+        with_gaps: Literal[True],
+        bit_packed: bool = ...,
+        sweep_bits: ArrayLike | None = ...,
+    ) -> tuple[NDArray[Any], ...]: ...
+
+    def decode_batch(
+        self,
+        measurements: ArrayLike,
+        flip_probabilities: ArrayLike | None = None,
+        leaked: ArrayLike | None = None,
         *,
         with_raw: bool = False,
+        with_gaps: bool = False,
         bit_packed: bool = False,
         sweep_bits: ArrayLike | None = None,
-    ) -> Bits | tuple[Bits, Bits]:
-        """What `finish` would give for each row; `with_raw` gives (corrected, raw).
+    ) -> Bits | tuple[NDArray[Any], ...]:
+        """What `finish` would give for each row. A shot that is being pushed is left alone.
 
-        `bit_packed` rows are bytes, lowest bit first, as Stim makes them. `sweep_bits` has a row
-        for each shot, packed in the same way. A shot that is being pushed is left alone.
+        Args:
+            measurements: A row a shot.
+            flip_probabilities: As for `push`, as is `leaked`. Neither is ever packed.
+            with_raw: Gives (corrected, raw).
+            with_gaps: Gives the results' complementary gaps too, last.
+            bit_packed: Rows are bytes, lowest bit first, as Stim makes them.
+            sweep_bits: A row for each shot, packed in the same way.
         """
-        corrected, uncorrected, done = [], [], 0
-        rows = _rows(measurements, "measurements", self.num_measurements, bit_packed)
+        parts, done, width = [], 0, self.num_measurements
+        rows = _rows(measurements, "measurements", width, bit_packed)
+        hints = None
+        if flip_probabilities is not None or leaked is not None:
+            hints = checked_hints(flip_probabilities, leaked, (len(rows), width))
         if sweep_bits is not None:
             sweep_bits = self._sweep_rows(sweep_bits, len(rows), bit_packed)
         elif self._sweep:
             self._warn_of_sweep_bits()
-        for shots in self._chunks(rows, "measurements", self.num_measurements, bit_packed):
-            turned: Bits | bool = False
-            if sweep_bits is not None and (swept := self._swept(sweep_bits[done:][: len(shots)])):
-                shots, turned = shots ^ swept[0], swept[1]
+        more_bytes = (_HINT_BYTES * width if hints else 0) + self._gap_bytes(with_gaps)
+        for shots in self._chunks(rows, "measurements", width, bit_packed, more_bytes):
+            own, own_hints = slice(done, done + len(shots)), None
             done += len(shots)
-            raw, flips = self._engine.decode_batch(shots)
-            corrected.append(self._run_batch(raw ^ flips, self._blueprint.initial) ^ turned)
-            if with_raw:
-                uncorrected.append(self._run_batch(raw, self._blueprint.initial) ^ turned)
-        results = np.concatenate(corrected)
-        return (results, np.concatenate(uncorrected)) if with_raw else results
+            turned: Bits | bool = False
+            if sweep_bits is not None and (swept := self._swept(sweep_bits[own])):
+                shots, turned = shots ^ swept[0], swept[1]
+            if hints:
+                own_hints = Hints._make(None if each is None else each[own] for each in hints)
+                shots, own_hints = likelier_bits(shots, own_hints)
+            raw, flips, *gaps = self._decode(shots, False, own_hints, with_gaps)
+            kinds = (raw ^ flips, raw)[: 1 + bool(with_raw)]
+            results = (self._run_batch(each, self._blueprint.initial) ^ turned for each in kinds)
+            parts.append((*results, *gaps))
+        return _joined(parts)
 
-    def decode_detections(self, events: ArrayLike, *, bit_packed: bool = False) -> Bits:
-        """For each row of detection events, the predicted flip of every result."""
-        rows = _rows(events, "detection events", self.num_detectors, bit_packed)
-        chunks = self._chunks(rows, "detection events", self.num_detectors, bit_packed)
-        flips = (self._engine.decode_batch(shots, detections=True)[1] for shots in chunks)
-        return np.concatenate([self._run_batch(part, 0) for part in flips])
+    @overload
+    def decode_detections(
+        self, events: ArrayLike, *, bit_packed: bool = ..., with_gaps: Literal[False] = ...
+    ) -> Bits: ...
+
+    @overload
+    def decode_detections(
+        self, events: ArrayLike, *, bit_packed: bool = ..., with_gaps: Literal[True]
+    ) -> tuple[NDArray[Any], ...]: ...
+
+    def decode_detections(
+        self, events: ArrayLike, *, bit_packed: bool = False, with_gaps: bool = False
+    ) -> Bits | tuple[NDArray[Any], ...]:
+        """For each row of detection events, the predicted flip of every result.
+
+        `with_gaps` gives (flips, gaps).
+        """
+        what, width, parts = "detection events", self.num_detectors, []
+        rows = _rows(events, what, width, bit_packed)
+        for shots in self._chunks(rows, what, width, bit_packed, self._gap_bytes(with_gaps)):
+            _, flips, *gaps = self._decode(shots, True, None, with_gaps)
+            parts.append((self._run_batch(flips, 0), *gaps))
+        return _joined(parts)
+
+    def _decode(
+        self, shots: Bits, detections: bool, hints: Hints | None, with_gaps: bool
+    ) -> tuple[NDArray[Any], ...]:
+        """The checkpoints' raw values and flips, and on request the results' gaps."""
+        decode = partial(self._engine.decode_batch, shots, detections=detections, hints=hints)
+        if not with_gaps:
+            return decode()
+        probes = self._blueprint.probes
+        found = np.empty((len(shots), len(probes.earlier)))
+        return *decode(gaps=(probes, found)), gaps_of_batch(probes, found)
+
+    def _gap_bytes(self, with_gaps: bool) -> int:
+        return _GAP_BYTES * len(self._blueprint.probes.earlier) if with_gaps else 0
 
     def _start(self) -> None:
         super().__init__()
         correlated, threads, reference = self._settings
         graph = self._blueprint.graph
+        built = self._blueprint
+        probes = built.probes if self._streams_gaps else None
         self._engine = engine_class(reference)(
             graph.num_registers,
             lookahead=graph.lookahead,
             least_lookahead=graph.least_lookahead,
             correlated=correlated,
             threads=threads,
+            thorough=self._thorough,
+            hint_layers=built.hint_layers,
+            probes=probes,
         )
         self._engine.extend(graph.runs, last=True)
         self._push = self._push_swept if self._sweep else self._engine.push
-        built = self._blueprint
         self._bank = Bank(built.patch_names, built.num_registers, built.code)
+        self._gaps = None if probes is None else StreamGaps(probes)
+        self._settle = self._settle_with_gaps if self._gaps else self._bank.run
         self._begin_shot()
 
     def _begin_shot(self, swept_bits: Bits | None = None, turned: Bits | None = None) -> None:
         self._swept_bits, self._has_detections = swept_bits, False
         self._bank.start(self._blueprint.initial, turned)
+        if self._gaps:
+            self._gaps.start()
 
-    def _push_swept(self, bits: ArrayLike) -> Checkpoints:
+    def _settle_with_gaps(self, checkpoints: Checkpoints) -> list[Correction]:
+        corrections = self._bank.run(checkpoints)
+        assert self._gaps is not None
+        self._gaps.add_to(corrections, len(checkpoints), self._engine.gaps)
+        return corrections
+
+    def _push_hinted(
+        self, bits: ArrayLike, probabilities: ArrayLike | None, leaked: ArrayLike | None
+    ) -> Checkpoints:
+        given = as_bits(bits, 1)
+        given, hints = likelier_bits(given, checked_hints(probabilities, leaked, given.shape))
+        push = partial(self._engine.push_hinted, hints=hints)
+        return self._push_swept(given, push) if self._sweep else push(given)
+
+    def _push_swept(
+        self, bits: ArrayLike, push: Callable[[Bits], Checkpoints] | None = None
+    ) -> Checkpoints:
         """The engine decodes the shot that sweep bits of 0 would have given."""
+        push = push or self._engine.push
         given, flips = np.asarray(bits), self._swept_bits
         if flips is None:
             self._warn_of_sweep_bits()
         if flips is None or given.ndim != 1 or len(given) > len(flips):
-            return self._engine.push(given)
-        done = self._engine.push(_unpacked(given, "bits", 0, False) ^ flips[: len(given)])
+            return push(given)
+        done = push(_unpacked(given, "bits", 0, False) ^ flips[: len(given)])
         self._swept_bits = flips[len(given) :]
         return done
 
@@ -278,14 +412,21 @@ class StreamDecoder(Guarded):
         )
 
     def _chunks(
-        self, rows: NDArray[Any], what: str, width: int, bit_packed: bool
+        self, rows: NDArray[Any], what: str, width: int, bit_packed: bool, more_bytes: int
     ) -> Iterator[Bits]:
         """The shots as booleans, few enough at a time to keep the memory in use small."""
         built = self._blueprint
-        shot_bytes = width + len(built.segments) * (16 + built.graph.num_registers // 4)
+        shot_bytes = (
+            width + more_bytes + len(built.segments) * (16 + built.graph.num_registers // 4)
+        )
         step = max(self._settings[1], _BATCH_BYTES // (shot_bytes + built.num_registers))
         for start in range(0, max(len(rows), 1), step):
             yield _unpacked(rows[start : start + step], what, width, bit_packed)
+
+
+def _joined(parts: list[tuple[NDArray[Any], ...]]) -> NDArray[Any] | tuple[NDArray[Any], ...]:
+    wholes = tuple(map(np.concatenate, zip(*parts, strict=True)))
+    return wholes if len(wholes) > 1 else wholes[0]
 
 
 def _rows(shots: ArrayLike, what: str, width: int, bit_packed: bool) -> NDArray[Any]:

@@ -44,6 +44,8 @@ def round_text(
 ) -> str:
     """The round's operations and noise, with a TICK after each layer."""
     text = _text(round_, _Same(hardware), noiseless, spelling)
+    if not noiseless:
+        warn_of_leakage(hardware)
     if "[" in text:
         warnings.warn(
             "Stim has no T gate, so an S, written S[T], stands in for each: the state is |Y>",
@@ -51,6 +53,17 @@ def round_text(
             stacklevel=1,
         )
     return text
+
+
+def warn_of_leakage(hardware: Hardware) -> None:
+    """For whatever runs rounds as plain Stim circuits."""
+    if hardware.noise.leakage and hardware.noise.leakage.p:
+        warnings.warn(
+            "a Stim circuit cannot hold leakage, so the chip's is left out here; "
+            "`surgery run` simulates it for a fixed schedule",
+            SurgeryWarning,
+            stacklevel=1,
+        )
 
 
 class _Same:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import secrets
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +15,7 @@ from hardware_models.errors import InputError
 from schedulers.schedule.schedule import Schedule
 from schedulers.schedule.summary import summarise
 from surgery_runtime.decoding.stream import StreamDecoder
+from surgery_runtime.simulation.readout import sample_readouts
 from surgery_runtime.simulation.realtime import Pacer
 from surgery_runtime.simulation.sampling import sample_shots, unpack_shot
 from surgery_runtime.simulation.statistics import FailureRate
@@ -75,6 +76,8 @@ def simulate(
     seed: int | None = None,
     *,
     correlated: bool = False,
+    thorough: bool = False,
+    soft: bool = False,
     realtime: bool = False,
     on_results: Callable[[Bits], object] = lambda results: None,
 ) -> Simulation:
@@ -85,6 +88,8 @@ def simulate(
         shots: How often to run it.
         seed: Repeats a run. By default it is random, and is reported.
         correlated: Decodes with correlated matching.
+        thorough: Decodes as `StreamDecoder` does with it.
+        soft: Simulates soft readout, and decodes with it. Heralds of leakage are always used.
         realtime: Also pushes the shots at the pace of the hardware. It is then those results
             that count.
         on_results: Gets the corrected results of each batch, a row a shot.
@@ -95,15 +100,25 @@ def simulate(
     if shots < 1:
         raise InputError(f"shots must be at least 1, not {shots}")
     seed = secrets.randbits(32) if seed is None else seed
-    batches = sample_shots(schedule, shots, seed)
-    decoder = StreamDecoder(schedule, correlated)
+    batches: Iterable[tuple[NDArray[Any], Any, Any]]
+    if is_hinted := soft or schedule.hardware.noise.leakage is not None:
+        if realtime:
+            raise InputError("a run in real time takes neither soft readout nor leakage")
+        batches = sample_readouts(schedule, shots, seed, soft=soft)
+    else:
+        batches = ((batch, None, None) for batch in sample_shots(schedule, shots, seed))
+    decoder = StreamDecoder(schedule, correlated, thorough=thorough)
+    if is_hinted:  # Has the tables built, so that they are not timed.
+        decoder.push([], leaked=[])
     pacer = Pacer(schedule, decoder) if realtime else None
     failures = np.zeros(2, np.int64)
     by_observable = np.zeros((2, len(schedule.observables)), np.int64)
     decoder_ns = 0
-    for batch in batches:
+    for batch, probabilities, leaked in batches:
         start = time.perf_counter_ns()
-        corrected, raw = decoder.decode_batch(batch, with_raw=True, bit_packed=True)
+        corrected, raw = decoder.decode_batch(
+            batch, probabilities, leaked, with_raw=True, bit_packed=not is_hinted
+        )
         decoder_ns += time.perf_counter_ns() - start
         if pacer:
             corrected = np.array([pacer.replay(unpack_shot(schedule, row)) for row in batch])

@@ -31,14 +31,19 @@ _PIECE_BITS = 2**15
 
 def sample_shots(schedule: Schedule, shots: int, seed: int) -> Iterator[Packed]:
     """`shots` shots under the noise of the schedule's hardware, a batch at a time."""
+    check_sampling(schedule, seed, MAX_MEASUREMENTS)
+    is_short = schedule.num_measurements <= LONG_SHOT
+    return (_short_shots if is_short else _long_shots)(schedule, shots, seed)
+
+
+def check_sampling(schedule: Schedule, seed: int, most_measurements: int) -> None:
     width = schedule.num_measurements
-    if width > MAX_MEASUREMENTS:
+    if width > most_measurements:
         raise InputError(
-            f"a shot has {width} measurements, and at most {MAX_MEASUREMENTS} can be simulated"
+            f"a shot has {width} measurements, and at most {most_measurements} can be simulated"
         )
     if not 0 <= seed <= MAX_SEED:
         raise InputError(f"a seed is from 0 to {MAX_SEED}, not {seed}")
-    return (_short_shots if width <= LONG_SHOT else _long_shots)(schedule, shots, seed)
 
 
 def unpack_shot(schedule: Schedule, row: Packed) -> NDArray[np.bool_]:

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hardware_models.files.reading import FilePath
 from schedulers.schedule.round import PAULIS
 from schedulers.schedule.schedule import Schedule
+from surgery_runtime.decoding.priors import Priors
 from surgery_runtime.decoding.stream import StreamDecoder
 from surgery_runtime.export.stim_circuit import to_stim
 from surgery_runtime.simulation.experiment import wrong_observables
@@ -18,14 +20,20 @@ Bits = NDArray[np.bool_]
 
 
 def analyse(
-    schedule: Schedule, bits: Bits, correlated: bool = False
+    schedule: Schedule,
+    bits: Bits,
+    correlated: bool = False,
+    *,
+    thorough: bool = False,
+    priors: Priors | FilePath | None = None,
 ) -> tuple[Bits, dict[str, Any]]:
     """Each shot's corrected results, and a JSON-ready report.
 
     A shot fails if any observable has the wrong value. Post-selection keeps the shots in which no
-    detector fired.
+    detector fired. The other arguments are those of `StreamDecoder`.
     """
-    corrected, raw = StreamDecoder(schedule, correlated).decode_batch(bits, with_raw=True)
+    decoder = StreamDecoder(schedule, correlated, thorough=thorough, priors=priors)
+    corrected, raw = decoder.decode_batch(bits, with_raw=True)
     converter = to_stim(schedule, noiseless=True).compile_m2d_converter()
     events = converter.convert(measurements=bits, append_observables=False)
     results = {"raw": raw, "corrected": corrected, "postselected": raw[~events.any(axis=1)]}

@@ -1,6 +1,7 @@
 """The matcher's parts one by one. They run as plain Python, on stand-ins for the structs."""
 
 import inspect
+import math
 from collections import defaultdict
 from types import SimpleNamespace
 
@@ -10,11 +11,16 @@ from hypothesis import strategies as st
 
 from surgery_runtime.decoding.engine.kernel import balls, blossoms, graph, invariants, matching
 from surgery_runtime.decoding.engine.kernel.structs import (
+    CERTAIN,
+    CHANCE,
+    DISCOUNT,
     INNER,
     NEVER,
     OUTER,
+    PENALTY,
     SECOND_PASS,
     TO_BOUNDARY,
+    WEIGHT_UNIT,
     Arc,
     Discount,
     Event,
@@ -58,6 +64,7 @@ def matcher_for(edges):
     stencil = SimpleNamespace(first_arc=first_arc, arcs=array_of(Arc, arcs))
     m.slots, m.shift, m.num_nodes, m.room = [SimpleNamespace(stencil=stencil)], 4, 16, ROOM
     m.marks_at, m.discounts_at, m.free, m.outer, m.inner = ([0] * ROOM for _ in range(5))
+    m.spare_at = [0] * ROOM
     m.regions, m.marks, m.links = map(array_of, (Region, Mark, Link))
     m.discounts, m.spare_arcs, m.steps = map(array_of, (Discount, Arc, Step))
     return m
@@ -98,12 +105,29 @@ def test_the_heap_gives_marks_in_the_order_of_their_keys(keys):
 def test_a_discount_lowers_both_arcs_keeps_them_sorted_and_can_be_cleared():
     m = matcher_for([(0, None, 4), (0, 1, 6), (0, 2, 8)])
     original = list(arcs_of(m, 0))
-    graph.discount_edge(m, 0, 2, 2)
-    graph.discount_edge(m, 0, 1, 10)
+    graph.discount_edge(m, 0, 2, DISCOUNT, 2)
+    graph.discount_edge(m, 0, 1, DISCOUNT, 10)
     assert list(arcs_of(m, 0)) == [(2, 2, 2), (0, 4, 0), (1, 6, 1)]
     assert list(arcs_of(m, 2)) == [(-2, 2, 2)]
-    graph.clear_discounts(m)
+    graph.keep_discounts(m, 0)
     assert list(arcs_of(m, 0)) == original
+
+
+def test_chances_add_as_independent_faults_and_a_penalty_comes_last():
+    def weight(p):
+        return 2 * round(math.log((1 - p) / p) * WEIGHT_UNIT / 2)
+
+    m = matcher_for([(0, None, weight(0.1)), (0, 1, weight(0.01))])
+    graph.discount_edge(m, 0, 1, CHANCE, CERTAIN // 4)
+    graph.discount_edge(m, 0, 0, CHANCE, -CERTAIN // 16)
+    kept = m.num_discounts
+    graph.discount_edge(m, 0, 1, PENALTY, 10)
+    graph.discount_edge(m, 0, 1, DISCOUNT, 0)
+    assert next(arcs_of(m, 1))[1] == 10
+    graph.keep_discounts(m, kept)
+    steps, weights, _ = zip(*arcs_of(m, 0), strict=True)
+    assert steps == (1, 0)
+    assert weights == pytest.approx((weight(0.255), weight(0.05)), abs=4)
 
 
 def test_the_first_scan_settles_mutual_neighbours_and_defects_at_the_boundary():

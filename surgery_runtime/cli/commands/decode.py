@@ -2,64 +2,37 @@
 
 from __future__ import annotations
 
-from enum import StrEnum
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from surgery_runtime.cli.decoder_options import CorrelatedFlag, LookaheadOption, SourceArgument
+from surgery_runtime.cli import decoder_options as shared
 from surgery_runtime.cli.reporting import progress_bar
 
 
-class BitFormat(StrEnum):
-    TEXT = "01"
-    PACKED = "b8"
-    RUNS = "r8"
-    DETS = "dets"
-    HITS = "hits"
-    TRANSPOSED = "ptb64"
-
-
-def _format_option(name: str) -> Any:
-    """Stim spells its flags with underscores."""
-    return typer.Option(
-        f"--{name}-format",
-        f"--{name}_format",
-        case_sensitive=False,
-        help="By default the file's extension, else 01.",
-    )
-
-
 def command(
-    source: SourceArgument,
-    bits: Annotated[
-        str, typer.Option("--in", help="The shots, perhaps gzipped; - is standard input.")
-    ] = "-",
-    in_format: Annotated[BitFormat | None, _format_option("in")] = None,
+    source: shared.SourceArgument,
+    bits: shared.ShotsOption = "-",
+    in_format: shared.InFormat = None,
     output: Annotated[
         str, typer.Option("-o", "--output", "--out", help="- is standard output; .gz compresses.")
     ] = "-",
-    out_format: Annotated[BitFormat | None, _format_option("out")] = None,
+    out_format: shared.OutFormat = None,
     detections: Annotated[
         bool, typer.Option("--detections", help="Detection events in, predicted flips out.")
     ] = False,
-    appended_observables: Annotated[
-        bool,
-        typer.Option(
-            "--appended-observables",
-            "--appended_observables",
-            "--append_observables",
-            "--in_includes_appended_observables",
-            help="Each shot's detection events are followed by its observables, which are skipped.",
-        ),
-    ] = False,
-    sweep: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Each shot's sweep bits.")
+    appended_observables: shared.AppendedFlag = False,
+    sweep: shared.SweepOption = None,
+    sweep_format: shared.SweepFormat = None,
+    correlated: shared.CorrelatedFlag = False,
+    thorough: shared.ThoroughFlag = False,
+    priors: shared.PriorsOption = None,
+    gaps: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Write each result's complementary gap, a line a shot."),
     ] = None,
-    sweep_format: Annotated[BitFormat | None, _format_option("sweep")] = None,
-    correlated: CorrelatedFlag = False,
-    lookahead: LookaheadOption = None,
+    lookahead: shared.LookaheadOption = None,
     threads: Annotated[int, typer.Option(min=1, max=256, help="Cores to decode on.")] = 1,
 ) -> None:
     """Decode raw measurements into corrected results, by default a line of 0s and 1s a shot.
@@ -80,6 +53,9 @@ def command(
         sweep=sweep,
         sweep_format=sweep_format,
         correlated=correlated,
+        thorough=thorough,
+        priors=priors,
+        gaps=gaps,
         lookahead=lookahead,
         threads=threads,
         progress=partial(progress_bar, "decoding"),

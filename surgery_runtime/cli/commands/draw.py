@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hardware_models import Hardware, InputError
-from surgery_runtime.cli.commands.decode import BitFormat
+from surgery_runtime.cli.decoder_options import BitFormat
 from surgery_runtime.cli.options import ScheduleFlags, with_schedule_flags
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from hardware_models.errors import InputError
-from surgery_runtime.cli.decoder_options import CorrelatedFlag
+from surgery_runtime.cli.decoder_options import CorrelatedFlag, PriorsOption, ThoroughFlag
 from surgery_runtime.cli.reporting import JsonFlag, print_report, warn
 
 _EXIT_FAILED, _EXIT_PENDING = 1, 3
@@ -24,6 +24,14 @@ def command(
     ] = None,
     wait: Annotated[bool, typer.Option("--wait", help="Wait for a pending job.")] = False,
     correlated: CorrelatedFlag = False,
+    thorough: ThoroughFlag = False,
+    priors: PriorsOption = None,
+    calibrate: Annotated[
+        bool, typer.Option("--calibrate", help="Decode with error rates learnt from these shots.")
+    ] = False,
+    save_priors: Annotated[
+        str | None, typer.Option(metavar="FILE", help="As --calibrate, and keep the rates.")
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Save a job's raw bits, decode them and report. Exits with 3 if pending and 1 if failed."""
@@ -31,8 +39,15 @@ def command(
     from surgery_runtime.vendors.job_record import JobFiles, JobUnfinished
 
     files = JobFiles(path)
-    if output is not None and Path(output).resolve() in files.paths():
-        raise InputError(f"{output} is one of the job's own files; give -o another name")
+    for flag, name in (("-o", output), ("--save-priors", save_priors)):
+        if name is not None and Path(name).resolve() in files.paths():
+            raise InputError(f"{name} is one of the job's own files; give {flag} another name")
+    if save_priors is not None:
+        calibrate = True
+        if save_priors == "-" or Path(save_priors).resolve() == Path(output or "-").resolve():
+            raise InputError("--save-priors needs a file of its own")
+    if calibrate and priors is not None:
+        raise InputError("--calibrate learns the priors, so it does not go with --priors")
     try:
         record, schedule, bits = fetch(files, math.inf if wait else 0)
     except JobUnfinished as job:
@@ -47,7 +62,19 @@ def command(
 
     if record.routed:
         warn("this job was routed with SWAPs, so the code's distance was not kept")
-    results, report = analyse(schedule, bits, correlated)
+    learnt = None
+    if calibrate:
+        from surgery_runtime.decoding import calibration
+        from surgery_runtime.decoding.priors import save_priors as save
+
+        learnt = calibration.calibrate(schedule, bits)
+        if save_priors is not None:
+            save(learnt.priors, save_priors)
+    results, report = analyse(
+        schedule, bits, correlated, thorough=thorough, priors=learnt.priors if learnt else priors
+    )
+    if learnt:
+        report["worse_than_described"] = learnt.worse
     if output is not None:
         with atomic_write(output) as file:
             file.write(format_01(results))

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from hardware_models import InputError
 from surgery_runtime.cli import loop_options as loop
-from surgery_runtime.cli.decoder_options import CorrelatedFlag
+from surgery_runtime.cli.decoder_options import CorrelatedFlag, ThoroughFlag
 from surgery_runtime.cli.options import ScheduleFlags, with_schedule_flags
 from surgery_runtime.cli.reporting import JsonFlag, print_report, progress_bar, warn
 
@@ -33,6 +34,10 @@ def command(
         typer.Option("-o", "--output", help="Write each shot's corrected results as 0s and 1s."),
     ] = None,
     correlated: CorrelatedFlag = False,
+    thorough: ThoroughFlag = False,
+    soft: Annotated[
+        bool, typer.Option("--soft", help="Simulate soft readout, and decode with it.")
+    ] = False,
     realtime: Annotated[
         bool,
         typer.Option("--realtime", help="Run against a clock that does not stop for the host."),
@@ -91,6 +96,8 @@ def command(
     closed = bool(device or control.tels) or control.level == "logical" or round_time is not None
     if not (closed or isinstance(circuit, stim.Circuit)):
         closed = not realtime or is_adaptive(as_program(circuit, control.precision))
+    if closed and (thorough or soft):
+        raise InputError("--thorough and --soft need a fixed schedule")
     if not closed and control != ControlOptions(correlated=correlated, realtime=realtime):
         warn(
             "a fixed schedule has no use for --magic-rate, --magic-error, the other options of "
@@ -120,7 +127,14 @@ def command(
         else:
             schedule = flags.schedule(circuit)
             report = simulate(
-                schedule, shots, seed, correlated=correlated, realtime=realtime, on_results=write
+                schedule,
+                shots,
+                seed,
+                correlated=correlated,
+                thorough=thorough,
+                soft=soft,
+                realtime=realtime,
+                on_results=write,
             ).report()
     with redirect_stdout(sys.stderr) if output == "-" else nullcontext():
         print_report(report, as_json)

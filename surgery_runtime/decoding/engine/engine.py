@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import threading
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NoReturn
 
 import numpy as np
@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from hardware_models.errors import InputError
 from surgery_runtime.decoding.checking.arguments import as_bits, check_open, check_settings
 from surgery_runtime.decoding.checking.guard import Guarded, exclusive, restarting
+from surgery_runtime.decoding.engine.hint_tables import HintPlan, encoded
 from surgery_runtime.decoding.engine.kernel.stream import (
     BEYOND_PLAN,
     DETECTIONS,
@@ -29,7 +30,9 @@ from surgery_runtime.decoding.engine.kernel.stream import (
 from surgery_runtime.decoding.engine.lane import NO_BITS, Lane
 from surgery_runtime.decoding.engine.parallel import count_shares, decode_shots, push_in_parallel
 from surgery_runtime.decoding.engine.plan import Plan
+from surgery_runtime.decoding.graph.hints import HintLayer, Hints
 from surgery_runtime.decoding.graph.layer import NO_CHECKPOINTS, Checkpoints, LayerRun
+from surgery_runtime.decoding.graph.probes import Probes
 
 _LONGEST_LOOKAHEAD = 2**40
 """More than any window can hold, yet too little to overflow the kernel's sums."""
@@ -44,6 +47,9 @@ class Engine(Guarded):
     neither on how the bits are cut into pushes nor on `threads`. Without `keep_plan`, runs are
     forgotten once decoded, so a plan can be extended for ever. A shot takes one call at a time and
     refuses others meanwhile; batches from several threads take turns.
+
+    `thorough` needs layers with partners. Hints and gaps need a closed plan: `hint_layers` is asked
+    for its runs when the first hint comes, and a stream's windows find the gaps of `probes`.
     """
 
     def __init__(
@@ -55,12 +61,18 @@ class Engine(Guarded):
         correlated: bool = False,
         keep_plan: bool = True,
         threads: int = 1,
+        thorough: bool = False,
+        hint_layers: Callable[[], Sequence[tuple[HintLayer, int]]] = tuple,
+        probes: Probes | None = None,
     ) -> None:
         check_settings(num_registers, lookahead, threads)
         super().__init__()
         lookahead = int(min(lookahead, _LONGEST_LOOKAHEAD))
         least = min(lookahead, least_lookahead or lookahead)
-        self._new_plan = partial(Plan, int(num_registers), lookahead, bool(correlated), least)
+        self._new_plan = partial(
+            Plan, int(num_registers), lookahead, bool(correlated), least, bool(thorough)
+        )
+        self._hint_layers, self._probes = hint_layers, probes
         self._keep_plan = keep_plan
         self._threads = threads
         self._kept_runs: list[LayerRun] = []
@@ -135,6 +147,17 @@ class Engine(Guarded):
         return found
 
     @exclusive
+    def push_hinted(self, bits: ArrayLike, hints: Hints) -> Checkpoints:
+        """As `push`, with the weights that the hints give."""
+        with self._lane.hinting(self._hint_plan, encoded(hints)):
+            return self._push(MEASUREMENTS, as_bits(bits, 1))
+
+    def gaps(self, start: int, stop: int) -> NDArray[np.float64]:
+        """What this shot's windows have found for some probes."""
+        assert self._lane.gaps is not None
+        return self._lane.gaps.of_stream(start, stop)
+
+    @exclusive
     def push_detections(self, events: ArrayLike) -> Checkpoints:
         """As `push`, for detection events. Raw values are then 0."""
         return self._push(DETECTIONS, as_bits(events, 1))
@@ -151,15 +174,25 @@ class Engine(Guarded):
         """Starts the next shot: of the same plan, or without `keep_plan` of an empty one."""
         self._call(self._address, RESET, NO_BITS)
         self._early_bits.clear()
+        if self._lane.gaps:
+            self._lane.gaps.start(0)
         self._unexplained_in_batch: int | None = None
         if not self._keep_plan:
             self._plan.clear()
             self._lane.follow_plan()
 
     def decode_batch(
-        self, shots: ArrayLike, *, detections: bool = False
+        self,
+        shots: ArrayLike,
+        *,
+        detections: bool = False,
+        hints: Hints | None = None,
+        gaps: tuple[Probes, NDArray[np.float64]] | None = None,
     ) -> tuple[NDArray[np.uint64], NDArray[np.uint64]]:
-        """Raw values and flips of whole shots, as [shot, checkpoint, word of 64 registers]."""
+        """Raw values and flips of whole shots, as [shot, checkpoint, word of 64 registers].
+
+        `gaps` are some probes, and an array to be filled, as [shot, probe].
+        """
         plan = self._plan
         if not (plan.closed and self._keep_plan):
             raise InputError("only a plan that is closed and kept can decode a batch")
@@ -170,12 +203,23 @@ class Engine(Guarded):
                 f"a shot has {self._planned(mode)} {_UNITS[mode]}, not {bits.shape[1]}"
             )
         out = np.zeros((len(bits), plan.totals.checkpoints + 1, 2 * plan.row_words), np.uint64)
-        with self._helpers(min(self._threads, len(bits))) as lanes:
-            self._unexplained_in_batch = decode_shots(lanes, mode, bits, out) if lanes else 0
+        hinted = None if hints is None else (self._hint_plan, encoded(hints))
+        with self._helpers(min(self._threads, len(bits)), gaps[0] if gaps else None) as lanes:
+            self._unexplained_in_batch = (
+                decode_shots(lanes, mode, bits, out, hinted) if lanes else 0
+            )
+            if gaps and lanes:
+                np.concatenate([lane.gaps.of_batch() for lane in lanes if lane.gaps], out=gaps[1])
         return out[..., : plan.row_words].copy(), out[..., plan.row_words :].copy()
+
+    @cached_property
+    def _hint_plan(self) -> HintPlan:
+        assert self._plan.closed, "hints need a closed plan"
+        return HintPlan(self._hint_layers(), self._plan.extent.shift)
 
     def _use_plan(self, plan: Plan) -> None:
         lane = Lane(plan)
+        lane.survey(self._probes)
         with self._spare_lanes_lock:
             self._spare_lanes: list[Lane] = []
             self._plan, self._lane = plan, lane
@@ -188,7 +232,7 @@ class Engine(Guarded):
         self._use_plan(plan)
 
     @contextmanager
-    def _helpers(self, count: int) -> Iterator[list[Lane]]:
+    def _helpers(self, count: int, probes: Probes | None = None) -> Iterator[list[Lane]]:
         """Lends out spare lanes. After an error they are dropped, as they may be half resized."""
         with self._spare_lanes_lock:
             lanes, self._spare_lanes = self._spare_lanes, []
@@ -196,6 +240,7 @@ class Engine(Guarded):
             for lane in lanes[:count]:
                 lane.run(RESET)
                 lane.follow_plan()
+                lane.survey(probes)
             yield lanes[:count]
             self._spare_lanes = lanes
 
@@ -207,7 +252,7 @@ class Engine(Guarded):
         lane = self._lane
         if self._threads > 1 and (shares := count_shares(self._plan, len(bits))) > 1:
             fits = lane.progress.bits_stored + len(bits) <= self._planned(mode)
-            if fits and lane.progress.mode in (0, mode):
+            if fits and lane.progress.mode in (0, mode) and not (lane.stream.hinted or lane.gaps):
                 with self._helpers(min(shares, self._threads) - 1) as helpers:
                     return push_in_parallel(lane, helpers, mode, bits)
         return self._collect(self._call(self._address, mode, bits), mode, bits)

@@ -3,31 +3,25 @@
 from __future__ import annotations
 
 import ctypes
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from surgery_runtime.decoding.engine.examining import Gaps, Thorough, make_room
+from surgery_runtime.decoding.engine.hint_tables import HintPlan
 from surgery_runtime.decoding.engine.kernel import stream as kernel
 from surgery_runtime.decoding.engine.kernel import structs
 from surgery_runtime.decoding.engine.kernel.arrays import BOOL
 from surgery_runtime.decoding.engine.plan import Plan
 from surgery_runtime.decoding.engine.stencils import Extent
 from surgery_runtime.decoding.graph.layer import NO_CHECKPOINTS, Checkpoints
+from surgery_runtime.decoding.graph.probes import Probes
 
 NO_BITS = np.zeros(0, np.bool_)
 _LEAST_ROOM, _MOST_INITIAL_ROOM = 256, 2**16
-_SCRATCH = {
-    "regions": structs.Region.dtype,
-    "marks": structs.Mark.dtype,
-    "links": structs.Link.dtype,
-    "discounts": structs.Discount.dtype,
-    "spare_arcs": structs.Arc.dtype,
-    "steps": structs.Step.dtype,
-    "free": np.dtype(np.int32),
-    "outer": np.dtype(np.int32),
-    "inner": np.dtype(np.int32),
-}
 
 
 class Lane:
@@ -39,7 +33,7 @@ class Lane:
         self.progress = structs.Progress()
         self.matcher = structs.Matcher()
         self.stream = structs.Stream(
-            correlated=plan.correlated,
+            correlated=plan.correlated and not plan.thorough,
             lookahead=plan.lookahead,
             least_lookahead=plan.least_lookahead,
             window=plan.window,
@@ -55,7 +49,31 @@ class Lane:
         self.history = np.zeros(1, np.int64)
         self.rows = np.zeros((1, 2 * plan.row_words), np.int64)
         self._sized_for: tuple[Extent, int] | None = None
+        self._thorough = Thorough(self.matcher) if plan.thorough else None
+        self.gaps: Gaps | None = None
         self.follow_plan()
+
+    def survey(self, probes: Probes | None) -> None:
+        """Has the windows find the gaps of these probes from now on, or of none."""
+        if probes is not (self.gaps.probes if self.gaps else None):
+            self.gaps = None if probes is None else Gaps(probes, self.plan.row_words)
+            self._resize_examiners()
+
+    @contextmanager
+    def hinting(self, plan: HintPlan, hints: NDArray[np.int32]) -> Iterator[None]:
+        """The call made within this brings a hint for each of its bits."""
+        stream = self.stream
+        if not stream.hinted:
+            # The measurements that are waiting for the rest of their layer had none.
+            size = 1 << (self.plan.extent.bits + kernel.CHUNK).bit_length()
+            stream.attach(hint_runs=plan.runs, hints=np.full(size, structs.NO_HINT, np.int32))
+            stream.hint_mask, stream.hinted = size - 1, True
+        stream.attach(new_hints=hints)
+        stream.has_new_hints = True
+        try:
+            yield
+        finally:
+            stream.has_new_hints = False
 
     def follow_plan(self) -> None:
         """Takes note of what was added to the plan."""
@@ -75,6 +93,7 @@ class Lane:
             stream.attach(sums=np.zeros(plan.extent.terms + 1, np.int64))
             self._resize_window(plan.extent, num_slots)
             self._resize_history(plan.extent.lookback + plan.extent.bits + kernel.CHUNK + 256)
+            self._resize_examiners()
 
     def complete(self, status: int, command: int, bits: NDArray[np.bool_]) -> int:
         """Resumes a call for as long as it stops for lack of room."""
@@ -130,8 +149,16 @@ class Lane:
             return
         self.events = _grown(self.events, room)
         self.stream.attach(events=self.events)
-        self.matcher.attach(**{name: np.zeros(room, dtype) for name, dtype in _SCRATCH.items()})
-        self.matcher.room = room
+        make_room(self.matcher, room)
+        self._resize_examiners()
+
+    def _resize_examiners(self) -> None:
+        in_use = [each for each in (self._thorough, self.gaps) if each]
+        for each in in_use:
+            each.resize(self.matcher.room, len(self.slots), len(self.slots) << self.matcher.shift)
+        table = b"".join(bytes(each.examiner) for each in in_use)
+        self.stream.attach(examiners=np.frombuffer(bytearray(table), structs.Examiner.dtype))
+        self.stream.num_examiners = len(in_use)
 
     def _resize_window(self, extent: Extent, num_slots: int) -> None:
         stream, matcher, progress = self.stream, self.matcher, self.progress
@@ -155,7 +182,7 @@ class Lane:
         margin = (extent.reach_ahead + 1) << shift
         nodes = num_slots << shift
         matcher.attach_from("marks_at", np.zeros(nodes + 2 * margin, np.int32), margin)
-        matcher.attach(discounts_at=np.zeros(nodes if self.plan.correlated else 0, np.int32))
+        matcher.attach(discounts_at=np.zeros(nodes, np.int32), spare_at=np.zeros(nodes, np.int32))
 
         num_rows = 1 << (num_slots + extent.reach_back + 1).bit_length()
         self.rows = _regrown_ring(self.rows, num_rows, self.open_rows())

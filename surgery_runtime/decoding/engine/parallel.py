@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from functools import partial
 from itertools import pairwise
 from typing import TypeVar
@@ -11,6 +12,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from surgery_runtime.decoding.engine.hint_tables import HintPlan
 from surgery_runtime.decoding.engine.kernel import stream as kernel
 from surgery_runtime.decoding.engine.lane import Lane
 from surgery_runtime.decoding.engine.plan import Plan
@@ -31,16 +33,25 @@ def run_together(jobs: Sequence[Callable[[], T]]) -> list[T]:
 
 
 def decode_shots(
-    lanes: Sequence[Lane], mode: int, shots: NDArray[np.bool_], out: NDArray[np.uint64]
+    lanes: Sequence[Lane],
+    mode: int,
+    shots: NDArray[np.bool_],
+    out: NDArray[np.uint64],
+    hints: tuple[HintPlan, NDArray[np.int32]] | None,
 ) -> int:
     """Fills `out[shot, checkpoint]`, and returns the number of unexplained events."""
+    width = shots.shape[1]
 
     def decode(lane: Lane, start: int, stop: int) -> int:
         own_output = lane.out
         lane.use_output(out[start:stop].reshape((stop - start) * out.shape[1], out.shape[2]), 0)
         lane.stream.shots_left = stop - start
+        if lane.gaps:
+            lane.gaps.start(stop - start)
+        own_hints = hints and lane.hinting(hints[0], hints[1][start * width : stop * width])
         try:
-            lane.run(mode | kernel.BATCH, shots[start:stop].reshape(-1))
+            with own_hints or nullcontext():
+                lane.run(mode | kernel.BATCH, shots[start:stop].reshape(-1))
         finally:
             lane.use_output(own_output, len(lane.rows))
         return lane.progress.unexplained

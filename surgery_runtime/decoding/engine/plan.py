@@ -59,10 +59,15 @@ class Plan:
     """Runs cut into segments, in each of which both the layer and its context stay the same."""
 
     def __init__(
-        self, num_registers: int, lookahead: int, correlated: bool, least_lookahead: int
+        self,
+        num_registers: int,
+        lookahead: int,
+        correlated: bool,
+        least_lookahead: int,
+        thorough: bool,
     ) -> None:
         self.row_words = (num_registers + 63) // 64
-        self.correlated = correlated
+        self.correlated, self.thorough = correlated, thorough
         self.lookahead, self.least_lookahead = lookahead, least_lookahead
         # Where nothing waits for the result, windows are long, so that little is matched twice.
         self.commit = max(8 * lookahead, 32)

@@ -12,6 +12,7 @@ from hardware_models.errors import InputError
 from surgery_runtime.compiling import compiled_if_possible
 from surgery_runtime.decoding.engine.kernel.native import Struct
 from surgery_runtime.decoding.engine.kernel.structs import (
+    LEAST_ALONE,
     NEVER,
     WEIGHT_UNIT,
     Arc,
@@ -88,9 +89,9 @@ class Pools:
         self._shift = shift
         self.arcs = _Pool(Arc, (0, NEVER, 0))
         self._lists = {
-            "kinds": _Pool(EdgeKind, (0, 0, 0, 0)),
+            "kinds": _Pool(EdgeKind, (0, 0, 0, 0, 0)),
             "effects": _Pool(Effect, (0, 0)),
-            "partners": _Pool(Partner, (0, 0, 0, 0)),
+            "partners": _Pool(Partner, (0, 0, 0, 0, 0)),
         }
         self.latest_first_arc = np.empty(0, np.int32)
         """The next layer shares it if it is the same."""
@@ -114,7 +115,7 @@ class Pools:
         special = np.flatnonzero(labelled[: kinds.shape[1]])
         if not len(special):
             return kinds
-        records = np.zeros((layers, len(special), 4), np.int32)
+        records = np.zeros((layers, len(special), 5), np.int32)
         bounds = np.append(special, special[-1] + 1)
         starts = np.searchsorted(effects[:, 0], bounds).astype(np.int32)
         for layer in range(layers):
@@ -122,15 +123,21 @@ class Pools:
             records[layer, :, 0] = self._lists["effects"].intern(rows, starts)
         records[:, :, 1] = records[:, :, 0] + np.diff(starts)
         if len(partners):
-            _, offsets, near, ahead, far = partners.T
-            weights = edge_weights(np.minimum(source.partner_probabilities, 0.5))
-            columns = (offsets, near, (ahead << self._shift) + far - near, weights)
+            edge, offsets, near, ahead, far = partners.T
+            given = source.partner_probabilities
+            weights = edge_weights(np.minimum(given, 0.5))
+            joint = np.minimum(given * source.probabilities[edge], 0.5)
+            odds = (joint / (1 - joint)).astype(np.float32).view(np.int32)
+            columns = (offsets, near, (ahead << self._shift) + far - near, weights, odds)
             rows = np.column_stack(columns).astype(np.int32)
             starts = np.searchsorted(partners[:, 0], bounds).astype(np.int32)
             records[:, :, 2] = self._lists["partners"].intern(rows, starts)
             records[:, :, 3] = records[:, :, 2] + np.diff(starts)
+            shared = np.bincount(edge, given, kinds.shape[1])[special]
+            alone = np.clip(1 - shared, LEAST_ALONE, 1)
+            records[:, :, 4] = edge_weights(alone / (1 + alone))
         each_alone = np.arange(layers * len(special) + 1, dtype=np.int32)
-        found = self._lists["kinds"].intern(records.reshape(-1, 4), each_alone)
+        found = self._lists["kinds"].intern(records.reshape(-1, 5), each_alone)
         kinds[:, special] = found.reshape(layers, -1)
         self._attach()
         return kinds

@@ -160,6 +160,7 @@ def _build(layer: Layer, context: Context, shift: int) -> Stencil:
     presumed_events = odd_ones(presumed_nodes)
     stencil = Stencil(
         num_detectors=tables.num_detectors,
+        num_nodes=len(first_arc),
         reach_back=tables.extent.reach_back,
         reach_ahead=tables.extent.reach_ahead,
         in_merge=isinstance(layer, PiecedLayer) and layer.step.round.kind == "merge",

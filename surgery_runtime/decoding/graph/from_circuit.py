@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import stim
@@ -25,6 +25,8 @@ MAX_QUBITS = 50_000
 """Stim finds the noiseless signs with a tableau, which takes half the square of this in bytes."""
 _PERIODS = (1, 2, 3, 4, 6, 12, 0)
 
+T = TypeVar("T")
+
 
 class Excerpt(NamedTuple):
     """A circuit or a model without the middle of its loops, on which single faults can be tried."""
@@ -33,6 +35,7 @@ class Excerpt(NamedTuple):
     readouts: list[Readout]
     num_observables: int
     loops: Sequence[Loop] = ()
+    circuit: stim.Circuit | None = None
 
     def copies(self) -> NDArray[np.float64]:
         """How many detectors of the whole each of these stands for."""
@@ -82,7 +85,7 @@ def graph_of(
     Equal neighbours are joined into runs, and what was left out of loops is put back. `sparing` is
     as for `graphlike_faults`.
     """
-    model, readouts, num_observables, loops = excerpt
+    model, readouts, num_observables, loops, _ = excerpt
     faults = graphlike_faults(model, sparing)
     effects = [tuple((0, k) for k in observables) for observables in faults.observables]
     counts = [len(readout.detectors) for readout in readouts]
@@ -97,7 +100,7 @@ def graph_of(
         for layer in set(layers)
         for offsets in (layer.edges[:, 1], layer.partners[:, 1])
     )
-    *runs, last = _expand(layers, 0, len(layers), loops, reach)
+    *runs, last = (LayerRun(*each, False) for each in repeats(layers, loops, reach))
     runs.append(last._replace(checkpoint=True))
     lookahead = lookahead or lookahead_for_layers(layers, runs)
     return LayeredGraph(tuple(runs), num_observables, lookahead, excerpt, layers)
@@ -109,7 +112,7 @@ def _graph_of_rounds(
     circuit = rounds.circuit
     model = parse_model(model_of_circuit(circuit))
     readouts = rounds.readouts(circuit.reference_detector_and_observable_signs()[0])
-    excerpt = Excerpt(model, readouts, circuit.num_observables, rounds.loops)
+    excerpt = Excerpt(model, readouts, circuit.num_observables, rounds.loops, circuit)
     try:
         return graph_of(excerpt, correlated, lookahead)
     except NoSplit as error:
@@ -127,12 +130,17 @@ def _count_copies(copies: NDArray[np.float64], loops: Iterable[Loop]) -> None:
             _count_copies(copies, inner)
 
 
+def repeats(layers: Sequence[T], loops: Iterable[Loop], reach: int) -> list[tuple[T, int]]:
+    """An excerpt's layers as the runs of the whole, with what was left out of loops put back."""
+    return _expand(layers, 0, len(layers), loops, reach)
+
+
 def _expand(
-    layers: list[Layer], start: int, stop: int, loops: Iterable[Loop], reach: int
-) -> list[LayerRun]:
-    runs: list[LayerRun] = []
+    layers: Sequence[T], start: int, stop: int, loops: Iterable[Loop], reach: int
+) -> list[tuple[T, int]]:
+    runs: list[tuple[T, int]] = []
     for loop in loops:
-        _append(runs, (LayerRun(layer, 1, False) for layer in layers[start : loop.bounds[0]]))
+        _append(runs, ((layer, 1) for layer in layers[start : loop.bounds[0]]))
         periods = [
             _expand(layers, *bounds, inner, reach)
             for bounds, inner in zip(pairwise(loop.bounds), loop.inner, strict=True)
@@ -145,8 +153,8 @@ def _expand(
         if needed > len(periods) or any(period != periods[middle] for period in alike):
             raise NotPeriodic
         if len(periods[middle]) == 1:
-            (only,) = periods[middle]
-            periods[middle] = [only._replace(repeat=only.repeat * (loop.omitted + 1))]
+            ((only, repeat),) = periods[middle]
+            periods[middle] = [(only, repeat * (loop.omitted + 1))]
         elif len(runs) + len(periods[middle]) * loop.omitted <= MAX_RUNS:
             periods[middle] *= loop.omitted + 1
         else:
@@ -154,13 +162,12 @@ def _expand(
         for period in periods:
             _append(runs, period)
         start = loop.bounds[-1]
-    _append(runs, (LayerRun(layer, 1, False) for layer in layers[start:stop]))
+    _append(runs, ((layer, 1) for layer in layers[start:stop]))
     return runs
 
 
-def _append(runs: list[LayerRun], more: Iterable[LayerRun]) -> None:
-    for run in more:
-        if runs and runs[-1].layer is run.layer:
-            runs[-1] = run._replace(repeat=runs[-1].repeat + run.repeat)
-        else:
-            runs.append(run)
+def _append(runs: list[tuple[T, int]], more: Iterable[tuple[T, int]]) -> None:
+    for layer, repeat in more:
+        if runs and runs[-1][0] is layer:
+            repeat += runs.pop()[1]
+        runs.append((layer, repeat))

@@ -12,6 +12,7 @@ import numpy as np
 
 from hardware_models import Hardware, InputError
 from schedulers.schedule.composed import ComposedStep
+from schedulers.schedule.noise import Factors
 from schedulers.schedule.parities import Parities
 from schedulers.schedule.step import Run, Step
 from surgery_runtime.decoding.graph.edges import Readout, build_layer
@@ -72,9 +73,12 @@ def readout_of(step: Step) -> Readout:
 class StepLayers:
     """Makes a step's layer from its context, for one chip and noise model."""
 
-    def __init__(self, hardware: Hardware, correlated: bool, span: int = 1) -> None:
+    def __init__(
+        self, hardware: Hardware, correlated: bool, span: int = 1, factors: Factors | None = None
+    ) -> None:
         self.reach = span + (not hardware.has_reset)
-        self._library = lru_cache(4)(partial(PieceLibrary, hardware, self.reach, correlated))
+        library = partial(PieceLibrary, hardware, self.reach, correlated, factors=factors)
+        self._library = lru_cache(4)(library)
         self.layer = lru_cache(_KEPT_LAYERS)(partial(_layer, self._library))
         """Takes a context of `reach` steps either side of the layer's own, and the node grid."""
 

@@ -65,7 +65,7 @@ class EdgeSource(NamedTuple):
     """Not in an earlier layer than `first`; or `BOUNDARY`."""
     probabilities: NDArray[np.float64]
     labels: NDArray[np.int64]
-    """Edges with one label do the same."""
+    """Edges with one label do the same. If there are partners, each edge's label is its row."""
     bits: int
     effects: NDArray[np.int32]
     """(m, 3), sorted by label: a label; a layer; and the register that it flips there."""

@@ -24,7 +24,7 @@ from hardware_models import BiasedNoise, Hardware
 from schedulers.fragments.arrays import Integers
 from schedulers.fragments.shape import Region
 from schedulers.schedule.composed import ComposedRound, ComposedStep
-from schedulers.schedule.noise import NoiseModel
+from schedulers.schedule.noise import Factors, NoiseModel
 from schedulers.schedule.parities import Parities
 from schedulers.schedule.round import Round
 from schedulers.schedule.step import Step
@@ -98,11 +98,16 @@ class PieceLibrary:
     """For one chip and noise model, and one way of numbering detectors."""
 
     def __init__(
-        self, hardware: Hardware, reach: int, correlated: bool, grid: NodeGrid | None
+        self,
+        hardware: Hardware,
+        reach: int,
+        correlated: bool,
+        grid: NodeGrid | None,
+        factors: Factors | None = None,
     ) -> None:
         self.reach, self.grid = reach, grid
         self._correlated = correlated
-        self._model = NoiseModel(hardware)
+        self._model = NoiseModel(hardware, factors=factors)
         self._analyses: OrderedDict[Hashable, tuple[_Analysis, int, tuple[int, ...]]] = (
             OrderedDict()
         )

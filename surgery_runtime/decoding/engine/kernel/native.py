@@ -44,10 +44,18 @@ TYPE_OFFSET = object.__basicsize__ - ctypes.sizeof(ctypes.c_void_p)
 
 int32 = int
 """Marks a 32-bit field. A field marked `int` has 64 bits, and both are read as 64."""
+float32 = float
+"""Likewise for a `float`."""
 One = Annotated[T, "not an array"]
 """Marks a field that points to a single struct, and so needs no room for bounds."""
 
 _INTEGERS = {"int": ir.IntType(64), "int32": ir.IntType(32)}
+_FLOATS = {"float": ir.DoubleType(), "float32": ir.FloatType()}
+_C_TYPES: dict[str, Any] = {
+    "int32": ctypes.c_int32,
+    "float": ctypes.c_double,
+    "float32": ctypes.c_float,
+}
 _BYTE, _WORD = ir.IntType(8), ir.IntType(64)
 
 
@@ -106,7 +114,7 @@ S = TypeVar("S", bound=Struct)
 
 class _Field(NamedTuple):
     target: str
-    """The name of the integer type or struct that the field holds or points to."""
+    """The name of the number type or struct that the field holds or points to."""
     is_pointer: bool
     has_bounds: bool
     """Whether the struct has two more fields for this one, `<name>_low` and `<name>_high`."""
@@ -114,7 +122,7 @@ class _Field(NamedTuple):
     @classmethod
     def parse(cls, annotation: str) -> _Field:
         marker, _, target = annotation.removesuffix("]").rpartition("[")
-        is_pointer = annotation not in _INTEGERS
+        is_pointer = annotation not in _INTEGERS and annotation not in _FLOATS
         return cls(target, is_pointer, has_bounds=CHECKED and is_pointer and marker != "One")
 
 
@@ -130,7 +138,7 @@ def layout(cls: type[S]) -> type[S]:
         f"{name}_{end}" for name in fields if fields[name].has_bounds for end in ("low", "high")
     ]
     cls._fields_ = [
-        (name, ctypes.c_int32 if annotations.get(name) == "int32" else ctypes.c_int64)
+        (name, _C_TYPES.get(annotations.get(name, "int"), ctypes.c_int64))
         for name in (*fields, *bounds)
     ]
     cls.dtype = np.dtype(cls)
@@ -204,6 +212,20 @@ def _store_integer(builder: Any, address: Any, kind: str, value: Any) -> None:
     builder.store(builder.trunc(value, stored), builder.bitcast(address, stored.as_pointer()))
 
 
+def _load_float(builder: Any, address: Any, kind: str) -> Any:
+    value = builder.load(builder.bitcast(address, _FLOATS[kind].as_pointer()))
+    return builder.fpext(value, _FLOATS["float"])
+
+
+def _store_float(builder: Any, address: Any, kind: str, value: Any) -> None:
+    stored = _FLOATS[kind]
+    builder.store(builder.fptrunc(value, stored), builder.bitcast(address, stored.as_pointer()))
+
+
+def _number_type(kind: str) -> Any:
+    return types.float64 if kind in _FLOATS else types.int64
+
+
 def _field_address(builder: Any, base: Any, owner: _PointerType, name: str) -> Any:
     return _advance(builder, base, getattr(_STRUCTS[owner.target], name).offset)
 
@@ -221,14 +243,17 @@ class _FieldTypes(templates.AttributeTemplate):  # type: ignore[misc]
 
     def generic_resolve(self, owner: _PointerType, name: str) -> Any:
         field = _FIELDS.get(owner.target, {}).get(name)
-        return field and (_PointerType(field.target) if field.is_pointer else types.int64)
+        return field and (
+            _PointerType(field.target) if field.is_pointer else _number_type(field.target)
+        )
 
 
 def _load_field(context: Any, builder: Any, owner: _PointerType, pointer: Any, name: str) -> Any:
     field = _FIELDS[owner.target][name]
     base = _dereference(context, builder, pointer, owner.target, f"{owner.target}.{name}")
     if not field.is_pointer:
-        return _load_integer(builder, _field_address(builder, base, owner, name), field.target)
+        load = _load_float if field.target in _FLOATS else _load_integer
+        return load(builder, _field_address(builder, base, owner, name), field.target)
     parts = [builder.load(place) for place in _pointer_parts(builder, base, owner, name)]
     if field.has_bounds:
         return cgutils.make_anonymous_struct(builder, parts)
@@ -243,8 +268,9 @@ def _store_field(context: Any, builder: Any, signature: Any, values: Any, name: 
         for part, place in enumerate(_pointer_parts(builder, base, owner, name)):
             builder.store(builder.extract_value(values[1], part), place)
     else:
-        value = context.cast(builder, values[1], given, types.int64)
-        _store_integer(builder, _field_address(builder, base, owner, name), field.target, value)
+        value = context.cast(builder, values[1], given, _number_type(field.target))
+        store = _store_float if field.target in _FLOATS else _store_integer
+        store(builder, _field_address(builder, base, owner, name), field.target, value)
 
 
 def _type_element(context: Any) -> Any:
@@ -312,6 +338,27 @@ def compiled(function: F) -> F:
 def inlined(function: F) -> F:
     """As `compiled`, for a small function on a hot path."""
     return cast(F, extending.register_jitable(forceinline=not CHECKED, **OPTIONS)(function))
+
+
+def function_at(struct: type[S]) -> Callable[[int, S], int]:
+    """A kernel function that calls another, which was compiled apart, by its address."""
+    arguments = (_PointerType(struct.__name__),)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        convention = context.call_conv
+        kind = convention.get_function_type(types.int64, arguments)
+        function = builder.inttoptr(values[0], kind.as_pointer())
+        status, result = convention.call_function(
+            builder, function, types.int64, arguments, values[1:]
+        )
+        with builder.if_then(status.is_error, likely=False):
+            convention.return_status_propagate(builder, status)
+        return result
+
+    def call(context: Any, address: Any, argument: Any) -> Any:
+        return types.int64(types.int64, *arguments), lower
+
+    return cast(Callable[[int, S], int], extending.intrinsic(call))
 
 
 def struct_at(struct: type[S]) -> Callable[[int], S]:

@@ -7,6 +7,7 @@ from functools import cache
 from surgery_runtime.decoding.engine.kernel.arrays import ArrayObject, is_plain_bits
 from surgery_runtime.decoding.engine.kernel.bits import read_layer, store_bits
 from surgery_runtime.decoding.engine.kernel.compiling import EntryPoint, entry_point
+from surgery_runtime.decoding.engine.kernel.hints import read_hints, store_hints
 from surgery_runtime.decoding.engine.kernel.instructions import acquire_gil, release_gil
 from surgery_runtime.decoding.engine.kernel.native import CHECKED, compiled, inlined, struct_at
 from surgery_runtime.decoding.engine.kernel.structs import AWAITED, BOTH_PASSES, Stream
@@ -55,6 +56,8 @@ def _read_layers(s: Stream) -> int:
             return _NEEDS_BITS
         most_events = 2 * stencil.num_detectors  # Each may fire, and be presumed to have fired.
         if progress.num_events + most_events + 2 >= s.matcher.room:
+            return NO_ROOM
+        if s.hinted and not read_hints(s, reader.size, most_events + 3):
             return NO_ROOM
         progress.bits_used += reader.size
         first_node = progress.num_slots << s.matcher.shift
@@ -109,6 +112,8 @@ def _feed(s: Stream, address: int, stop: int, planned: int, finishing: int) -> i
             count = min(stop - s.taken, planned - progress.bits_stored, CHUNK)
             if count == 0:
                 return 0
+            if s.hinted:
+                store_hints(s, count)
             store_bits(s, address + s.taken, count)
             s.taken += count
 
@@ -125,7 +130,7 @@ def _rewind(s: Stream) -> None:
         s.slots[slot].row = s.slots[slot].is_awaited = 0
     progress.segment = progress.repeats_done = progress.bits_stored = progress.bits_used = 0
     progress.num_slots = progress.num_events = progress.due = 0
-    progress.rows_closed = progress.rows_emitted = 0
+    progress.rows_closed = progress.rows_emitted = progress.hint_run = 0
 
 
 @compiled
@@ -133,7 +138,7 @@ def _run(s: Stream, command: int, address: int, count: int) -> int:
     progress = s.progress
     if command == RESET:
         _rewind(s)
-        progress.mode = progress.unexplained = 0
+        progress.mode = progress.unexplained = s.hinted = 0
         return 0
     mode = command & (MEASUREMENTS | DETECTIONS)
     if progress.mode != mode and progress.mode != 0 and (mode or progress.mode == FINISHED):

@@ -9,12 +9,24 @@ The matcher's structs refer to each other by index, and index 0 means "none".
 
 from __future__ import annotations
 
-from surgery_runtime.decoding.engine.kernel.native import One, Pointer, Struct, int32, layout
+from surgery_runtime.decoding.engine.kernel.native import (
+    One,
+    Pointer,
+    Struct,
+    float32,
+    int32,
+    layout,
+)
 
 WEIGHT_UNIT = 2**16
 """The integer weight of a log-likelihood ratio of one."""
+CERTAIN = 2**30
+"""The integer that stands for a probability of one."""
 NEVER = 2**31 - 2
 """The weight of the arc that ends each detector's list. Its step is 0."""
+LEAST_ALONE = 0.02
+"""The share of an edge's odds that it keeps if none of its partners happened. A fault with three
+edges counts for two partners of each, so the partners' shares can add up to more than the whole."""
 FAR = 2**60
 """A distance beyond all others."""
 TO_BOUNDARY = -1
@@ -24,8 +36,18 @@ AWAITED = 1
 
 # An event's role. The first two are bits: the matching passes in which it is a defect. Correlated
 # matching makes both passes, and plain matching only the second, which decides.
-FIRST_PASS, SECOND_PASS, DISCOUNT = 1, 2, 4
+FIRST_PASS, SECOND_PASS = 1, 2
 BOTH_PASSES = FIRST_PASS | SECOND_PASS
+# The other roles are discounts, which change an edge's weight for a while.
+DISCOUNT = 4
+"""The edge weighs at most this much."""
+CHANCE = 8
+"""One more fault causes the edge, with this probability. A negative one takes a fault away."""
+PENALTY = 16
+"""The edge weighs this much more, after the other discounts."""
+
+# A measurement's *hint* is its probability of having been misread, or one of these.
+NO_HINT, LEAKED = -1, -2
 
 # A region's label: outside the current tree, growing in it, or shrinking in it.
 UNLABELLED, OUTER, INNER = 0, 1, 2
@@ -103,6 +125,8 @@ class Partner(Struct):
     """From there to its other end, as in `Arc`."""
     weight: int32
     """Its weight, given that the matched edge happened."""
+    odds: float32
+    """Those of the faults that cause both edges."""
 
 
 @layout
@@ -117,6 +141,8 @@ class EdgeKind(Struct):
     """Where its `EdgeTables.partners` start."""
     stop_partner: int32
     """One past the last of them."""
+    surcharge: int32
+    """How much more it weighs if none of its partners happened."""
 
 
 @layout
@@ -147,6 +173,8 @@ class Stencil(Struct):
     """What the layer's edges do. Layers may share these tables, and their `arcs`."""
     num_detectors: int
     """How many detectors the layer has, and so the most that can fire."""
+    num_nodes: int
+    """The length of `first_arc`."""
     reach_back: int
     """How many layers back its edges' effects lie, at most."""
     reach_ahead: int
@@ -175,6 +203,41 @@ class Segment(Struct):
     """Whether its last layer closes a checkpoint; `AWAITED` if that should come at once."""
 
 
+@layout
+class HintedEdge(Struct):
+    """An edge of which a measurement's hint says something."""
+
+    node: int32
+    """Its earlier end, less the first node of the measurement's layer."""
+    step: int32
+    """From there to its other end, as in `Arc`."""
+    chance: int32
+    """For a misreading: the probability that the edge's weight already allows for, or `NO_HINT` if
+    there is no such edge. For a leak: the probability that the leak causes the edge."""
+
+
+@layout
+class HintTable(Struct):
+    """What the hints of a layer's measurements mean."""
+
+    misreadings: HintedEdge
+    """By measurement."""
+    first_leak: Pointer[int32]
+    """By measurement, and one more: where its edges start in `leaks`."""
+    leaks: HintedEdge
+    """The edges around each measured qubit's recent gates."""
+
+
+@layout
+class HintRun(Struct):
+    """A stretch of the plan in which every layer has the same `HintTable`."""
+
+    table: One[HintTable]
+    """The table."""
+    stop: int
+    """How many measurements the shot has up to the stretch's end."""
+
+
 # The window.
 
 
@@ -197,11 +260,11 @@ class Event(Struct):
     node: int32
     """The defect, or the earlier end of the discounted edge."""
     role: int32
-    """`DISCOUNT`, or the passes in which it is a defect."""
+    """The kind of discount, or the passes in which it is a defect."""
     step: int32
     """For a discount: the way to the edge's other end, as in `Arc`."""
     weight: int32
-    """For a discount: the edge's new weight."""
+    """For a discount: its amount."""
 
 
 # The matcher.
@@ -310,14 +373,16 @@ class Link(Struct):
 
 @layout
 class Discount(Struct):
-    """A lower weight for one arc, during the second pass of correlated matching."""
+    """A change to one arc's weight: from a hint, or from an earlier matching of the window."""
 
     step: int32
     """Tells which of the node's arcs is meant."""
     weight: int32
-    """The new weight. It counts only if it is lower."""
+    """The amount: a weight, or for `CHANCE` a probability."""
+    role: int32
+    """`DISCOUNT`, `CHANCE` or `PENALTY`."""
     next: int32
-    """Another discount on the same node."""
+    """The discount before it on the same node."""
     node: int32
     """The node that the arc leaves."""
 
@@ -353,7 +418,11 @@ class Matcher(Struct):
     marks_at: Pointer[int32]
     """By node: the first of its marks. Empty margins on both sides catch the arcs that leave."""
     discounts_at: Pointer[int32]
-    """By node: the first of its discounts, or `~i` once they are applied in `spare_arcs[i:]`."""
+    """By node: the latest of its discounts."""
+    spare_at: Pointer[int32]
+    """By node: where the heading of its list stands in `spare_arcs`. It may be out of date."""
+    surcharged: int
+    """Whether, while there are discounts, every edge first gets its `EdgeKind.surcharge`."""
     regions: Region
     """From index 1: the defects, then the blossoms in the order in which they were formed."""
     marks: Mark
@@ -363,7 +432,8 @@ class Matcher(Struct):
     discounts: Discount
     """From index 1."""
     spare_arcs: Arc
-    """Copies of the lists of arcs of discounted nodes, with the discounts applied."""
+    """Copies of the lists of arcs of discounted nodes, with the discounts applied. Each follows a
+    heading, whose `step` is the node and whose weight is negative."""
     steps: Step
     """The solution."""
     free: Pointer[int32]
@@ -394,6 +464,27 @@ class Matcher(Struct):
     """The length in use of `inner`."""
     growth: int
     """How far the tree can grow before it hits something, or its turn ends."""
+
+
+@layout
+class Examiner(Struct):
+    """Code that looks at a window's solution, and may have further matchings made.
+
+    It is compiled apart, so that only those who use it wait for the compiler.
+    """
+
+    function: int
+    """The address of `function(stream)`, which returns whether it wants another matching."""
+    state: int
+    """The address of a struct of its own."""
+    matcher: One[Matcher]
+    """What makes that matching."""
+    events: Event
+    """Its defects are those of the second pass."""
+    num_events: int
+    """The length in use of `events`."""
+    turn: int
+    """How many it has had in this window."""
 
 
 # The stream. A checkpoint is a *row*: `row_words` words of raw values, then as many of flips.
@@ -427,6 +518,8 @@ class Progress(Struct):
     """How many of those are final, and have been moved to `Stream.out`."""
     unexplained: int
     """How many defects of committed layers could not be matched."""
+    hint_run: int
+    """An entry of `Stream.hint_runs` that is not beyond the next layer's."""
 
 
 @layout
@@ -449,6 +542,14 @@ class Stream(Struct):
     """Whether the plan is complete, so that its last layer ends the shot."""
     correlated: int
     """Whether each window is matched twice."""
+    examiners: Examiner
+    """They take their turns in order, after those matchings."""
+    num_examiners: int
+    """The length in use of `examiners`."""
+    examiner: One[Examiner]
+    """The one that is being called."""
+    cut_node: int
+    """While a window is matched: the first node that will not be committed."""
     lookahead: int
     """How many later layers must have been read before a layer is committed."""
     least_lookahead: int
@@ -467,10 +568,22 @@ class Stream(Struct):
     """The length of `history`, a power of two, less one."""
     sums: Pointer[int]
     """Scratch for reading a layer: the XOR of its first so many terms."""
+    hinted: int
+    """Whether any of this shot's measurements had a hint."""
+    hint_runs: HintRun
+    """The plan once more, for hints."""
+    hints: Pointer[int32]
+    """A ring with the hints of the measurements that are stored but not yet read."""
+    hint_mask: int
+    """The length of that ring, a power of two, less one."""
+    new_hints: Pointer[int32]
+    """One for each bit of this call."""
+    has_new_hints: int
+    """Whether there are any."""
     slots: Slot
     """The window's layers from index 0, and before it the last `reach_back` committed ones."""
     events: Event
-    """The window's defects, and the discounts carried over from earlier windows, in any order."""
+    """The window's defects, and the discounts from hints and from earlier windows."""
     row_words: int
     """How many words it takes to give each register a bit."""
     rows: Pointer[int]

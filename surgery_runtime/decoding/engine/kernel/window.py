@@ -2,15 +2,23 @@
 
 from __future__ import annotations
 
-from surgery_runtime.decoding.engine.kernel.graph import clear_discounts, discount_edge
+from surgery_runtime.decoding.engine.kernel.graph import (
+    discount_edge,
+    keep_discounts,
+    lightened_by_chances,
+    tables_at,
+)
 from surgery_runtime.decoding.engine.kernel.matching import match
-from surgery_runtime.decoding.engine.kernel.native import compiled, inlined
+from surgery_runtime.decoding.engine.kernel.native import compiled, function_at, inlined
 from surgery_runtime.decoding.engine.kernel.structs import (
+    CHANCE,
     DISCOUNT,
     FIRST_PASS,
     SECOND_PASS,
     Stream,
 )
+
+_call_examiner = function_at(Stream)
 
 
 @inlined
@@ -55,34 +63,53 @@ def _apply_effects(s: Stream, slot: int, edge: int) -> None:
         toggle(s, row, 64 * s.row_words + effect.register)
 
 
-@inlined
-def _discount_partners(s: Stream, cut_node: int) -> None:
-    """Lightens the edges that share a fault with an edge of the first pass's solution.
+@compiled
+def _discount_events(s: Stream, roles: int, num_events: int) -> None:
+    for position in range(num_events):
+        event = s.events[position]
+        if event.role & roles:
+            discount_edge(s.matcher, event.node, event.step, event.role, event.weight)
+
+
+@compiled
+def discount_partners(s: Stream, cut_node: int) -> None:
+    """Lightens the edges that share a fault with an edge of the solution.
 
     The next window will not see the solution's edges that start before `cut_node`. So what those do
     beyond it is kept as events: their discounts, and a first-pass defect where one crosses over.
     """
     m = s.matcher
-    for position in range(s.progress.num_events):
-        event = s.events[position]
-        if event.role == DISCOUNT:
-            discount_edge(m, event.node, event.step, event.weight)
     for position in range(m.num_steps):
         step = m.steps[position]
-        slot = step.start >> m.shift
-        tables = s.slots[slot].stencil.edges
+        tables = tables_at(m, step.start)
         first, stop = tables.kinds[step.edge].first_partner, tables.kinds[step.edge].stop_partner
         if s.progress.num_events + stop - first + 1 >= m.room:
             m.overflowed = 1
             return
-        if step.start < cut_node <= step.end < m.num_nodes:
+        if s.correlated and step.start < cut_node <= step.end < m.num_nodes:
             add_event(s, step.end, FIRST_PASS, 0, 0)
+        # An edge that a hint explains says less of its partners.
+        explained = lightened_by_chances(m, step.start, step.end - step.start) if s.hinted else 0
         for index in range(first, stop):
             partner = tables.partners[index]
             node = step.start + (partner.offset << m.shift) + partner.across
-            discount_edge(m, node, partner.step, partner.weight)
+            weight = max(partner.weight + explained, 0)
+            discount_edge(m, node, partner.step, DISCOUNT, weight)
             if step.start < cut_node <= node:
-                add_event(s, node, DISCOUNT, partner.step, partner.weight)
+                add_event(s, node, DISCOUNT, partner.step, weight)
+
+
+@inlined
+def _examine(s: Stream) -> None:
+    m = s.matcher
+    for index in range(s.num_examiners):
+        examiner = s.examiners[index]
+        s.examiner = examiner
+        examiner.turn = 0
+        while not m.overflowed and _call_examiner(examiner.function, s) and not m.overflowed:
+            match(examiner.matcher, examiner.events, examiner.num_events, SECOND_PASS)
+            m.overflowed |= examiner.matcher.overflowed
+            examiner.turn += 1
 
 
 @compiled
@@ -90,14 +117,21 @@ def _decode(s: Stream, cut: int) -> bool:
     """Matches the window and commits the edges of its first `cut` layers, if there is room."""
     m, progress = s.matcher, s.progress
     m.num_nodes = progress.num_slots << m.shift
-    cut_node = cut << m.shift
+    s.cut_node = cut_node = cut << m.shift
     num_events = progress.num_events
     opening_pass = FIRST_PASS if s.correlated else SECOND_PASS
     for role in range(opening_pass, SECOND_PASS + 1):
+        roles = CHANCE if role == opening_pass else 0
+        if role == SECOND_PASS:
+            roles |= DISCOUNT
+        if s.hinted or s.num_examiners or roles == DISCOUNT:
+            _discount_events(s, roles, num_events)
         match(m, s.events, num_events, role)
         if role == FIRST_PASS and not m.overflowed:
-            _discount_partners(s, cut_node)
-    clear_discounts(m)
+            discount_partners(s, cut_node)
+            keep_discounts(m, m.num_discounts)
+    _examine(s)
+    keep_discounts(m, 0)
     if m.overflowed or progress.num_events + m.num_steps >= m.room:
         m.overflowed = 0
         progress.num_events = num_events  # The next attempt will add its events again.
@@ -126,7 +160,7 @@ def _count_unexplained(s: Stream, cut_node: int) -> None:
 def commit(s: Stream, cut: int) -> bool:
     """Settles the first `cut` layers and slides the window past them. False if out of room."""
     progress = s.progress
-    if progress.num_events and not _decode(s, cut):
+    if (progress.num_events or s.num_examiners) and not _decode(s, cut):
         return False
     for slot in range(cut):
         stencil = s.slots[slot].stencil

@@ -1,0 +1,213 @@
+"""The complementary gap: how much more the lightest solution weighs that flips a result.
+
+A search gives each node a side, such that the edges which flip the result are those between sides
+and some that end on the boundary. Those boundary edges are led to one more node, the hub. Whether
+the hub is a defect then decides the result, and two matchings give the gap.
+"""
+
+from __future__ import annotations
+
+from surgery_runtime.decoding.engine.examiners.structs import UNKNOWN_GAP, Survey
+from surgery_runtime.decoding.engine.kernel.graph import arcs_at, set_arc, tables_at
+from surgery_runtime.decoding.engine.kernel.native import compiled, inlined, struct_at
+from surgery_runtime.decoding.engine.kernel.structs import NEVER, SECOND_PASS, Arc, Matcher, Stream
+
+_HUB = 0
+_BOTH_SIDES, _ODD_LOOP = 3, 4
+_survey_at = struct_at(Survey)
+
+
+@inlined
+def _flips(survey: Survey, s: Stream, start: int, edge: int) -> int:
+    """Whether an edge flips the results of the probe in hand."""
+    tables, slot = tables_at(s.matcher, start), start >> s.matcher.shift
+    odd = 0
+    for index in range(tables.kinds[edge].first_effect, tables.kinds[edge].stop_effect):
+        effect = tables.effects[index]
+        target = max(slot + effect.offset, -s.reach_back)
+        if target < s.progress.num_slots and s.slots[target].row <= survey.row:
+            probe = survey.chain[survey.row - s.slots[target].row]
+            word = survey.masks[probe * s.row_words + (effect.register >> 6)]
+            odd ^= word >> (effect.register & 63) & 1
+    return odd
+
+
+@inlined
+def _place(survey: Survey, node: int, side: int) -> None:
+    survey.num_copied += 1
+    survey.originals[survey.num_copied] = node
+    survey.places[node] = 2 * survey.num_copied + side
+
+
+@inlined
+def _add_arc(survey: Survey, step: int, weight: int) -> None:
+    set_arc(survey.arcs[survey.num_arcs], step, weight, weight)
+    survey.num_arcs += 1
+
+
+@compiled
+def _copy_component(survey: Survey, s: Stream, root: int) -> int:
+    """Copies what `root` is connected to, if it has boundaries on both sides.
+
+    Returns a bit for each side that has any, and `_ODD_LOOP` if the sides contradict each other.
+    """
+    m, places = s.matcher, survey.places
+    first, num_arcs, num_hub_arcs = survey.num_copied + 1, survey.num_arcs, survey.num_hub_arcs
+    _place(survey, root, 0)
+    found, own = 0, first
+    while own <= survey.num_copied:
+        node = survey.originals[own]
+        survey.first_arc[own] = survey.num_arcs
+        arc = arcs_at(m, node)
+        while True:
+            if survey.num_arcs + survey.num_hub_arcs + 4 >= m.room:
+                m.overflowed = 1
+                return 0
+            if arc.weight == NEVER:
+                break
+            other = node + arc.step
+            if 0 <= other < survey.stop_node:
+                side = places[node] & 1 ^ _flips(survey, s, min(node, other), arc.edge)
+                if arc.step == 0:
+                    found |= 1 << side
+                    _add_arc(survey, -own * side, arc.weight)
+                    set_arc(survey.hub_arcs[survey.num_hub_arcs], own, arc.weight, arc.weight)
+                    survey.num_hub_arcs += side
+                else:
+                    if not places[other]:
+                        _place(survey, other, side)
+                    elif places[other] & 1 != side:
+                        found |= _ODD_LOOP
+                    _add_arc(survey, (places[other] >> 1) - own, arc.weight)
+            arc = arc[1]
+        _add_arc(survey, 0, arc.weight)
+        own += 1
+    if found != _BOTH_SIDES:
+        survey.num_arcs, survey.num_hub_arcs = num_arcs, num_hub_arcs
+        for own in range(first, survey.num_copied + 1):
+            survey.first_arc[own] = 0
+    return found
+
+
+@inlined
+def _sort(arcs: Arc, count: int) -> None:
+    """Shell's method, since the hub has very many arcs."""
+    stride = count
+    while stride > 1:
+        stride = stride // 3 + (stride > 2) if stride > 3 else 1
+        for position in range(stride, count):
+            at, step, weight = position, arcs[position].step, arcs[position].weight
+            while at >= stride and arcs[at - stride].weight > weight:
+                other = arcs[at - stride]
+                set_arc(arcs[at], other.step, other.weight, other.weight)
+                at -= stride
+            set_arc(arcs[at], step, weight, weight)
+
+
+@inlined
+def _add_defect(survey: Survey, s: Stream, node: int) -> None:
+    examiner = s.examiner
+    survey.events[examiner.num_events].node = node
+    survey.events[examiner.num_events].role = SECOND_PASS
+    examiner.num_events += 1
+
+
+@inlined
+def _copy_defects(survey: Survey, s: Stream) -> None:
+    """The ends of the solution's edges. One that leaves the surveyed part is taken as settled."""
+    m, places = s.matcher, survey.places
+    s.examiner.num_events = 0
+    if 2 * m.num_steps + 4 >= m.room:
+        m.overflowed = 1
+        return
+    for position in range(m.num_steps):
+        step = m.steps[position]
+        if step.end < survey.stop_node and survey.first_arc[places[step.start] >> 1]:
+            _add_defect(survey, s, places[step.start] >> 1)
+            if step.end != step.start:
+                _add_defect(survey, s, places[step.end] >> 1)
+            elif places[step.start] & 1 != _flips(survey, s, step.start, step.edge):
+                _add_defect(survey, s, _HUB)
+
+
+@compiled
+def _copy_graph(survey: Survey, s: Stream) -> int:
+    """For the probe in hand. Returns `_BOTH_SIDES` if there is a gap to find, or `_ODD_LOOP`."""
+    m = s.matcher
+    probe = survey.probe
+    for back in range(survey.row - s.slots[-s.reach_back].row + 1):
+        survey.chain[back] = probe
+        probe = survey.probes[probe].earlier
+    survey.num_copied = survey.num_arcs = survey.num_hub_arcs = 0
+    _add_arc(survey, 0, NEVER)
+    verdict = 0
+    for slot in range(survey.stop_node >> m.shift):
+        for node in range(slot << m.shift, (slot << m.shift) + s.slots[slot].stencil.num_nodes):
+            if not survey.places[node] and not m.overflowed:
+                found = _copy_component(survey, s, node)
+                verdict = max(verdict, min(found, _ODD_LOOP) if found >= _BOTH_SIDES else 0)
+    if verdict == _BOTH_SIDES and not m.overflowed:
+        _sort(survey.hub_arcs, survey.num_hub_arcs)
+        survey.first_arc[0] = survey.num_arcs
+        for index in range(survey.num_hub_arcs):
+            _add_arc(survey, survey.hub_arcs[index].step, survey.hub_arcs[index].weight)
+        _add_arc(survey, 0, NEVER)
+        survey.matcher.num_nodes = survey.num_copied + 1
+        _copy_defects(survey, s)
+    for own in range(1, survey.num_copied + 1):
+        survey.places[survey.originals[own]] = 0
+    return verdict
+
+
+@inlined
+def _weight_found(m: Matcher) -> int:
+    total = 0
+    for position in range(m.num_steps):
+        total += m.steps[position].edge
+    return total
+
+
+@inlined
+def _note(survey: Survey, s: Stream, gap: int) -> None:
+    index = s.shots_left * survey.num_probes + survey.probe
+    survey.gaps[index] = min(survey.gaps[index], gap)
+
+
+@inlined
+def _surveyed_slots(s: Stream) -> int:
+    """Short of the shot's end, those whose edges have all their effects within the window."""
+    num_slots = s.progress.num_slots
+    if s.cut_node < s.matcher.num_nodes:
+        for slot in range(num_slots):
+            if slot + s.slots[slot].stencil.reach_ahead >= num_slots:
+                return slot
+    return num_slots
+
+
+def examine_gaps(s: Stream) -> int:
+    """Lowers the gap of each probe that ends in the window, or goes on beyond it."""
+    survey, turn = _survey_at(s.examiner.state), s.examiner.turn
+    if turn == 0:
+        survey.stop_node = _surveyed_slots(s) << s.matcher.shift
+        survey.row = s.progress.rows_emitted
+        survey.probe = survey.first_probe[survey.row] - 1
+    elif turn & 1:
+        survey.weight = _weight_found(survey.matcher)
+        _add_defect(survey, s, _HUB)
+        return 1
+    else:
+        _note(survey, s, max(_weight_found(survey.matcher) - survey.weight, 0))
+    if survey.stop_node == 0:
+        return 0
+    last_row = s.slots[(survey.stop_node >> s.matcher.shift) - 1].row
+    while survey.probe + 1 < survey.first_probe[last_row + 1] and not s.matcher.overflowed:
+        survey.probe += 1
+        while survey.probe >= survey.first_probe[survey.row + 1]:
+            survey.row += 1
+        if survey.row == last_row or survey.probes[survey.probe].is_last:
+            verdict = _copy_graph(survey, s)
+            if verdict == _BOTH_SIDES:
+                return 1
+            if verdict == _ODD_LOOP:
+                _note(survey, s, UNKNOWN_GAP)
+    return 0

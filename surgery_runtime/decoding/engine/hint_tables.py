@@ -1,0 +1,61 @@
+"""The kernel's tables of what hints mean."""
+
+from __future__ import annotations
+
+import ctypes
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from surgery_runtime.decoding.engine.kernel.structs import (
+    CERTAIN,
+    LEAKED,
+    NO_HINT,
+    HintedEdge,
+    HintRun,
+    HintTable,
+)
+from surgery_runtime.decoding.graph.hints import HintedEdges, HintLayer, Hints
+from surgery_runtime.decoding.graph.layer import BOUNDARY
+
+
+class HintPlan:
+    """For slots of `1 << shift` nodes."""
+
+    def __init__(self, runs: Sequence[tuple[HintLayer, int]], shift: int) -> None:
+        self._tables = {layer: _table(layer, shift) for layer in {layer for layer, _ in runs}}
+        self.runs = np.zeros(len(runs), HintRun.dtype)
+        self.runs["table"] = [ctypes.addressof(self._tables[layer]) for layer, _ in runs]
+        self.runs["stop"] = np.cumsum([(len(each.first_leak) - 1) * count for each, count in runs])
+
+
+def encoded(hints: Hints) -> NDArray[np.int32]:
+    """One number a measurement, as `Stream.new_hints` has them."""
+    if hints.probabilities is None:
+        assert hints.leaked is not None
+        return np.where(hints.leaked.ravel(), np.int32(LEAKED), np.int32(NO_HINT))
+    values = (hints.probabilities.ravel() * CERTAIN).astype(np.int32)
+    if hints.leaked is not None:
+        values[hints.leaked.ravel()] = LEAKED
+    return values
+
+
+def _table(layer: HintLayer, shift: int) -> HintTable:
+    table = HintTable()
+    table.attach(
+        misreadings=_edges(layer.misreadings, shift),
+        first_leak=layer.first_leak,
+        leaks=_edges(layer.leaks, shift),
+    )
+    return table
+
+
+def _edges(edges: HintedEdges, shift: int) -> NDArray[np.void]:
+    start_layer, start, end_layer, end = edges.ends.T
+    rows = np.zeros(len(start), HintedEdge.dtype)
+    one = (start_layer << shift) + start
+    other = np.where(end == BOUNDARY, one, (end_layer << shift) + end)
+    rows["node"], rows["step"] = np.minimum(one, other), np.abs(other - one)
+    rows["chance"] = np.where(start == BOUNDARY, NO_HINT, np.rint(edges.chances * CERTAIN))
+    return rows
