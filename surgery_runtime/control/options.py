@@ -69,6 +69,7 @@ class ControlOptions:
         realtime: Plays a simulator on a clock that does not stop for the host. A device that is
             free-running needs no such option.
         round_time_us: How long each round takes on that clock. By default, as long as its gates.
+        thorough: Decodes as `StreamDecoder` does with that option.
     """
 
     level: Level = "physical"
@@ -83,11 +84,13 @@ class ControlOptions:
     factory: FactoryOptions = field(default_factory=FactoryOptions)
     realtime: bool = False
     round_time_us: float | None = None
+    thorough: bool = False
 
     def __post_init__(self) -> None:
         if self.level not in get_args(Level):
             raise InputError(f"the level must be physical or logical, not {self.level!r}")
-        if self.level == "logical" and (self.device not in (None, "stim") or self.correlated):
+        has_decoder = self.correlated or self.thorough
+        if self.level == "logical" and (self.device not in (None, "stim") or has_decoder):
             raise InputError("the logical level has no choice of device and no decoder")
         if self.level == "logical" and self.realtime:
             raise InputError("the logical level has no clock, so it does not go with --realtime")

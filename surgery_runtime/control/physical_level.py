@@ -53,6 +53,7 @@ class PhysicalController(Script):
             replace(placement.options, dm=max(placement.options.dm, plan.longest_merge)),
             plan.patch_names,
             control.correlated,
+            thorough=control.thorough,
             qubits=placement.chip.usable_qubits(),
             span=placement.chip.span,
             only_results=True,

@@ -16,7 +16,7 @@ from schedulers.fragments.gates import NON_CLIFFORD_GATES
 from schedulers.schedule.noise import NoiseModel, RoundNoise
 from schedulers.schedule.round import MEASUREMENTS, NO_QUBIT, Round
 from surgery_runtime.control.idle_cycles import flips_of_cycles, noiseless_cycles
-from surgery_runtime.export.noise import channel_line, round_lines
+from surgery_runtime.export.noise import channel_line, round_lines, warn_of_leakage
 
 MAX_QUBITS = 30_000
 """A tableau of this size takes 450 MB."""
@@ -87,6 +87,7 @@ class RoundCompiler:
     """Makes noisy Stim circuits of rounds."""
 
     def __init__(self, hardware: Hardware) -> None:
+        warn_of_leakage(hardware)
         self._noise = NoiseModel(hardware)
         self.numbers = {NO_QUBIT: NO_QUBIT}
         """The circuits' number for each of the hardware's qubits that they have used."""

@@ -109,6 +109,9 @@ class ReferenceEngine(Guarded):
             self._advance() if len(self._unread) or self._detections is not None else NO_CHECKPOINTS
         )
 
+    def always_release_gil(self) -> None:
+        """PyMatching never does."""
+
     def prepare(self, runs: Sequence[LayerRun]) -> None:
         """Windows are built as they come."""
 

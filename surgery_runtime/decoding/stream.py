@@ -202,6 +202,13 @@ class StreamDecoder(Guarded):
         else:
             self._begin_shot()
 
+    def always_release_gil(self) -> None:
+        """Lets other threads run during every `push`, and not only during those of 65,536 bits.
+
+        That pays if they wait for sockets or decode too, and not if they are busy in Python.
+        """
+        self._engine.always_release_gil()
+
     def clone(self) -> StreamDecoder:
         """An independent decoder, at the start of a shot, that shares this one's graph."""
         other = copy.copy(self)

@@ -20,6 +20,7 @@ class Call(IntEnum):
     GET_CORRECTIONS = 0x882D5BA1
     RESET_DECODER = 0x977A59CF
     TAKE_CORRECTIONS = 0x9A499810
+    ENQUEUE_SOFT_SYNDROMES = 0x739C5855
 
 
 class Status(IntEnum):
@@ -43,7 +44,7 @@ class StatusError(Exception):
 DECODER_ID = struct.Struct("<q")
 """The start of every payload, and the whole of `reset_decoder`'s and `take_corrections`'."""
 ENQUEUE = struct.Struct("<qqqq")
-"""Decoder id, counter, mapping id and bit count. The bits follow."""
+"""Decoder id, counter, mapping id and bit count. The bits follow, and if soft a byte for each."""
 GET = struct.Struct("<qqB")
 """Decoder id, number of bits wanted, and whether to clear them."""
 TAKEN = struct.Struct("<III")

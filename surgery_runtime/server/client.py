@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import socket
 from collections import deque
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hardware_models.errors import InputError
+from surgery_runtime.decoding.checking.arguments import checked_hints, likelier_bits
+from surgery_runtime.decoding.soft import hints_to_bytes
 from surgery_runtime.server import calls
 from surgery_runtime.server.address import Address, send_at_once, socket_address
 from surgery_runtime.server.calls import Call, FinalResult, Status, StatusError
@@ -74,11 +76,19 @@ class DecoderClient:
         self._request_id = 0
         self._counter = 0
 
-    def enqueue_syndromes(self, bits: ArrayLike) -> None:
-        """Send raw measurements, in record order. They may not run past the end of the shot."""
-        flat = np.asarray(bits, bool).reshape(-1)
-        for start in range(0, len(flat), self._most_bits):
-            self._exchange(self._enqueue_request(flat[start : start + self._most_bits]))
+    def enqueue_syndromes(
+        self,
+        bits: ArrayLike,
+        flip_probabilities: ArrayLike | None = None,
+        leaked: ArrayLike | None = None,
+    ) -> None:
+        """Send raw measurements, in record order. They may not run past the end of the shot.
+
+        `flip_probabilities` and `leaked` are as for `StreamDecoder.push`, but go as one byte a
+        measurement, so the second needs the first.
+        """
+        for part in self._parts(bits, flip_probabilities, leaked):
+            self._exchange(self._enqueue_request(*part))
 
     def take_corrections(self) -> list[FinalResult]:
         """The shot's corrections that became final since the last call."""
@@ -91,14 +101,19 @@ class DecoderClient:
             results += taken
         return results
 
-    def push(self, bits: ArrayLike) -> list[FinalResult]:
+    def push(
+        self,
+        bits: ArrayLike,
+        flip_probabilities: ArrayLike | None = None,
+        leaked: ArrayLike | None = None,
+    ) -> list[FinalResult]:
         """`enqueue_syndromes` and `take_corrections` in one round trip."""
-        flat = np.asarray(bits, bool).reshape(-1)
-        if not 0 < len(flat) <= self._most_bits:
-            self.enqueue_syndromes(flat)
-            return self.take_corrections()
-        take = (Call.TAKE_CORRECTIONS, self._id_payload)
-        results, waiting = calls.unpack_taken(self._exchange(self._enqueue_request(flat), take))
+        parts = self._parts(bits, flip_probabilities, leaked)
+        for part in parts[:-1]:
+            self._exchange(self._enqueue_request(*part))
+        last = (self._enqueue_request(*part) for part in parts[-1:])
+        answer = self._exchange(*last, (Call.TAKE_CORRECTIONS, self._id_payload))
+        results, waiting = calls.unpack_taken(answer)
         return results + self.take_corrections() if waiting else results
 
     def get_corrections(self, num_results: int, reset: bool = True) -> NDArray[np.bool_]:
@@ -123,9 +138,23 @@ class DecoderClient:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _enqueue_request(self, bits: NDArray[np.bool_]) -> tuple[Call, bytes]:
+    def _parts(
+        self, bits: ArrayLike, probabilities: ArrayLike | None, leaked: ArrayLike | None
+    ) -> list[tuple[NDArray[np.bool_], bytes]]:
+        """The bits and the soft bytes of each frame."""
+        flat, soft, size = np.asarray(bits, bool).reshape(-1), b"", self._most_bits
+        if probabilities is not None:
+            flat, hints = likelier_bits(flat, checked_hints(probabilities, leaked, flat.shape))
+            soft = hints_to_bytes(cast(ArrayLike, hints.probabilities), hints.leaked).tobytes()
+            size = max(1, size // 72 * 8)  # Eight measurements then take nine bytes.
+        elif leaked is not None:
+            raise InputError("over the wire, `leaked` needs `flip_probabilities` too")
+        return [(flat[k : k + size], soft[k : k + size]) for k in range(0, len(flat), size)]
+
+    def _enqueue_request(self, bits: NDArray[np.bool_], soft: bytes) -> tuple[Call, bytes]:
         fields = calls.ENQUEUE.pack(self._decoder_id, self._counter, 0, len(bits))
-        return Call.ENQUEUE_SYNDROMES, fields + calls.pack_bits(bits)
+        call = Call.ENQUEUE_SOFT_SYNDROMES if soft else Call.ENQUEUE_SYNDROMES
+        return call, fields + calls.pack_bits(bits) + soft
 
     def _exchange(self, *requests: tuple[Call, bytes]) -> bytes:
         """Send requests together, and return the result of the last."""
@@ -145,7 +174,7 @@ class DecoderClient:
             if response.code != Status.OK:
                 reason = f"{call.name.lower()} on decoder {self._decoder_id}"
                 raise StatusError(Status(response.code), reason)
-            self._counter += call == Call.ENQUEUE_SYNDROMES
+            self._counter += call in (Call.ENQUEUE_SYNDROMES, Call.ENQUEUE_SOFT_SYNDROMES)
         return responses[-1].payload
 
     def _response_to(self, request: Frame) -> Frame:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import logging
 import struct
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, cast
 
 from surgery_runtime.server import calls
@@ -120,14 +121,14 @@ def _fields(layout: struct.Struct, payload: bytes) -> tuple[Any, ...]:
     return layout.unpack_from(payload)
 
 
-def _enqueue(stream: Stream, payload: bytes, _: int) -> bytes:
+def _enqueue(stream: Stream, payload: bytes, _: int, is_soft: bool = False) -> bytes:
     room = len(payload) - calls.ENQUEUE.size
     if room < 0:
         raise stream.refuse_bits(f"a payload of {len(payload)} bytes is too short")
     _, counter, mapping, count = calls.ENQUEUE.unpack_from(payload)
     if mapping != 0:
         raise stream.refuse_bits(f"the mapping id is {mapping}, not 0")
-    padding = room - (count + 7) // 8
+    padding = room - (count + 7) // 8 - count * is_soft
     if not (0 < count <= calls.MAX_BITS and 0 <= padding <= calls.MAX_PADDING):
         raise stream.refuse_bits(f"{count} bits were announced and {room} bytes sent")
     stream.enqueue(counter, count, payload[calls.ENQUEUE.size : len(payload) - padding])
@@ -154,8 +155,9 @@ def _take(stream: Stream, payload: bytes, room: int) -> bytes:
     return calls.pack_taken(*stream.take(most))
 
 
-_HANDLERS = {
+_HANDLERS: dict[int, Callable[[Stream, bytes, int], bytes]] = {
     Call.ENQUEUE_SYNDROMES.value: _enqueue,
+    Call.ENQUEUE_SOFT_SYNDROMES.value: partial(_enqueue, is_soft=True),
     Call.GET_CORRECTIONS.value: _get,
     Call.RESET_DECODER.value: _reset,
     Call.TAKE_CORRECTIONS.value: _take,

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from surgery_runtime.decoding.corrections import Correction, columns_of
+from surgery_runtime.decoding.soft import hints_from_bytes
 from surgery_runtime.server.calls import FinalResult, Status, StatusError, unpack_bits
 
 if TYPE_CHECKING:
@@ -21,6 +22,7 @@ class Stream:
 
     def __init__(self, decoder: StreamDecoder, check_counter: bool = True) -> None:
         self._decoder = decoder
+        decoder.always_release_gil()
         self._check_counter = check_counter
         self._owner = threading.Lock()
         self._length, self.num_patches = decoder.num_measurements, len(decoder.frame)
@@ -60,7 +62,7 @@ class Stream:
         return StatusError(Status.BAD_REQUEST, reason)
 
     def enqueue(self, counter: int, count: int, packed: bytes) -> None:
-        """Accepts `count` bits, which `decode` must take before any other call."""
+        """Accepts `count` bits, and any soft bytes after them. `decode` must be called next."""
         # Refused frames count too, so that a controller can count on through a reset.
         expected, self._next_counter = self._next_counter, counter + 1
         if self._failure is not None:
@@ -82,7 +84,9 @@ class Stream:
         if self._fresh:
             self._flips[:] = self._fresh = False
         self._received += count
-        if corrections := self._decoder.push(unpack_bits(packed, count)):
+        size = (count + 7) // 8
+        hints = hints_from_bytes(packed[size:]) if len(packed) > size else ()
+        if corrections := self._decoder.push(unpack_bits(packed[:size], count), *hints):
             index, raw, corrected = columns_of(corrections).T
             self._flips[index] ^= raw != corrected
             self._waiting.append(corrections)

@@ -152,3 +152,10 @@ def test_a_device_that_loses_bits_is_refused():
 def test_a_seed_repeats_a_run():
     first, second = (run(t_gate_chain(1), 3, BiasedNoise(p=2e-3)) for _ in range(2))
     assert (first.counts, first.tally) == (second.counts, second.tally)
+
+
+def test_the_loop_can_decode_thoroughly():
+    """On the same shots, since the program makes no choice."""
+    program, noise = "R 0\nREPEAT 8 {\nTICK\n}\nM 0", BiasedNoise(p=8e-3, eta=1)
+    plain, thorough = (run(program, 300, noise, thorough=each) for each in (False, True))
+    assert 0 < thorough.failures.failures < plain.failures.failures

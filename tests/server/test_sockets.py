@@ -14,6 +14,7 @@ from support import wire
 
 from hardware_models import BiasedNoise, InputError
 from schedulers import build_schedule
+from surgery_runtime.decoding.soft import hints_from_bytes
 from surgery_runtime.decoding.stream import StreamDecoder
 from surgery_runtime.export.stim_circuit import to_stim
 from surgery_runtime.server import (
@@ -186,3 +187,22 @@ def test_a_file_in_the_sockets_place_is_kept(decoder, socket_path):
     with pytest.raises(InputError, match="cannot listen"):
         DecoderServer([decoder.clone()], socket_path)
     assert socket_path.read_text() == "data"
+
+
+@pytest.mark.parametrize("udp", [False, True])
+def test_soft_bytes_decode_as_their_probabilities_do_locally(decoder, udp):
+    rng = np.random.default_rng(1)
+    shots = wire.MEMORY.compile_sampler(seed=2).sample(60)
+    data = rng.choice(np.array([0, 8, 40, 200, 255], np.uint8), shots.shape)
+    hints = hints_from_bytes(data)
+    corrected, raw = decoder.decode_batch(shots, *hints, with_raw=True)
+    assert (corrected != decoder.decode_batch(shots)).any()
+    with (
+        DecoderServer([decoder.clone()], udp=udp) as server,
+        DecoderClient(server.address, udp=udp, slot_bytes=96) as client,
+    ):
+        for *given, flips in zip(shots, *hints, corrected ^ raw, strict=True):
+            client.enqueue_syndromes(*given)
+            assert client.get_corrections(1).tolist() == flips.tolist()
+        with pytest.raises(InputError, match="flip_probabilities"):
+            client.push(shots[0], leaked=hints[1][0])

@@ -85,6 +85,7 @@ def command(
         tels=loop.tels_options(tels, tels_code, tels_strategy, tels_dm, tels_size),
         supply=MagicSupply(**loop.given(rate=magic_rate, error=magic_error)),
         correlated=correlated,
+        thorough=thorough,
         realtime=realtime,
         round_time_us=round_time,
         injection=Injection(**loop.given(distance=inject_distance, rounds=inject_rounds)),
@@ -96,9 +97,10 @@ def command(
     closed = bool(device or control.tels) or control.level == "logical" or round_time is not None
     if not (closed or isinstance(circuit, stim.Circuit)):
         closed = not realtime or is_adaptive(as_program(circuit, control.precision))
-    if closed and (thorough or soft):
-        raise InputError("--thorough and --soft need a fixed schedule")
-    if not closed and control != ControlOptions(correlated=correlated, realtime=realtime):
+    if closed and soft:
+        raise InputError("--soft needs a fixed schedule")
+    plain = ControlOptions(correlated=correlated, thorough=thorough, realtime=realtime)
+    if not closed and control != plain:
         warn(
             "a fixed schedule has no use for --magic-rate, --magic-error, the other options of "
             "magic states, --precision or --area"

@@ -11,7 +11,13 @@ from typing import Annotated
 import typer
 
 from hardware_models.errors import InputError
-from surgery_runtime.cli.decoder_options import CorrelatedFlag, LookaheadOption, SourceArgument
+from surgery_runtime.cli.decoder_options import (
+    CorrelatedFlag,
+    LookaheadOption,
+    PriorsOption,
+    SourceArgument,
+    ThoroughFlag,
+)
 from surgery_runtime.cli.reporting import JsonFlag, print_report, warn
 
 DEFAULT_PORT = 7447
@@ -40,6 +46,8 @@ def command(
         int, typer.Option(min=1, max=MAX_STREAMS, help="Independent decoders, with ids from 0.")
     ] = 4,
     correlated: CorrelatedFlag = False,
+    thorough: ThoroughFlag = False,
+    priors: PriorsOption = None,
     lookahead: LookaheadOption = None,
     ignore_counter: Annotated[
         bool, typer.Option("--ignore-counter", help="Check no counter, nor with --udp request ids.")
@@ -72,7 +80,9 @@ def command(
             "and corrupt corrections, with no authentication or encryption"
         )
 
-    first = StreamDecoder(load_source(source), correlated, lookahead=lookahead)
+    first = StreamDecoder(
+        load_source(source), correlated, thorough=thorough, priors=priors, lookahead=lookahead
+    )
     if first.num_sweep_bits:
         warn("the wire format carries no sweep bits, so the circuit's are taken as 0")
     decoders = [first, *(first.clone() for _ in range(streams - 1))]

@@ -123,6 +123,9 @@ class Engine(Guarded):
         self._early_bits = early
         return Checkpoints.joined(found)
 
+    def always_release_gil(self) -> None:
+        self._lane.stream.long_call = 1
+
     def prepare(self, runs: Sequence[LayerRun]) -> None:
         """Builds ahead the tables of a schedule's layers, which may be added later."""
         self._plan.prepare(runs)
@@ -229,7 +232,9 @@ class Engine(Guarded):
         plan = self._new_plan()
         plan.extend(self._kept_runs, 0)
         plan.closed = self._plan.closed
+        long_call = self._lane.stream.long_call
         self._use_plan(plan)
+        self._lane.stream.long_call = long_call
 
     @contextmanager
     def _helpers(self, count: int, probes: Probes | None = None) -> Iterator[list[Lane]]:

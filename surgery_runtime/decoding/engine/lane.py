@@ -39,6 +39,7 @@ class Lane:
             window=plan.window,
             commit=plan.commit,
             row_words=plan.row_words,
+            long_call=kernel.LONG_CALL,
             array_type=id(np.ndarray),
             bool_type=id(BOOL),
         )

@@ -36,7 +36,7 @@ FINISHED = -1
 CHUNK = 4096
 """The most bits stored ahead of the layer being read."""
 LONG_CALL = 2**16
-"""Calls with this many bits release the GIL. Winning it back can take milliseconds."""
+"""The usual `Stream.long_call`. Winning the GIL back from busy Python can take milliseconds."""
 
 _NEEDS_BITS, _WINDOW_DUE = 0, 1
 _stream_at = struct_at(Stream)
@@ -174,7 +174,7 @@ def _kernel(address: int, command: int, bits: ArrayObject) -> int:
         return NOT_PLAIN_BITS
     start, count = bits.data, bits.shape.first
     # The checked build keeps the GIL, which it needs to raise its errors.
-    thread = release_gil() if count >= LONG_CALL and not CHECKED else 0
+    thread = release_gil() if count >= s.long_call and not CHECKED else 0
     status = _run(s, command, start, count)
     if thread:
         acquire_gil(thread)

@@ -600,6 +600,8 @@ class Stream(Struct):
     """The address of `numpy.ndarray`, which differs from one process to the next."""
     bool_type: int
     """The address of NumPy's bool dtype."""
+    long_call: int
+    """Calls with this many bits release the GIL."""
     taken: int
     """How many of this call's bits have been stored."""
     shots_left: int
