@@ -1,8 +1,8 @@
 """The streaming decoder beside PyMatching and stabilizer-qec, on the same shots.
 
-python benchmarks/decoder.py [throughput cores latency accuracy endurance] [--json]
+python benchmarks/decoder.py [throughput surgery cores latency accuracy endurance billion]
 
-The first three parts are the default. Accuracy and endurance take some minutes each.
+The first four parts are the default. The others take some minutes each. It takes --json.
 """
 
 import argparse
@@ -12,8 +12,8 @@ from time import perf_counter, perf_counter_ns, process_time
 
 import numpy as np
 from decoder_accuracy import accuracy
-from decoder_cases import long_memory_pieces, memory, merges
-from decoder_endurance import endurance
+from decoder_cases import long_memory_pieces, memory, merges, random_products
+from decoder_endurance import billion, endurance
 
 from surgery_runtime.cli.reporting import print_report, warn
 from surgery_runtime.decoding.stream import StreamDecoder
@@ -62,7 +62,7 @@ def sliding_windows(case, correlated):
         return None
 
 
-def throughput_row(case, shots, correlated=False):
+def throughput_row(case, shots, correlated=False, repeats=4):
     bits, events, _ = case.sample(shots)
     decoder = StreamDecoder(case.source, correlated)
     jobs = {
@@ -76,7 +76,8 @@ def throughput_row(case, shots, correlated=False):
     )
     if peer := sliding_windows(case, correlated):
         jobs["peer"] = partial(peer.decode_batch, events, bit_packed_shots=True, threads=1)
-    times = {name: 1e6 * time / shots / case.rounds for name, time in least_times(jobs).items()}
+    best = least_times(jobs, repeats=repeats)
+    times = {name: 1e6 * time / shots / case.rounds for name, time in best.items()}
     return {
         "case": case.name + " correlated" * correlated,
         "ours": times[64],
@@ -98,6 +99,12 @@ def throughput():
         *(throughput_row(case, shots) for case, shots in usual + noisy + surgery),
         *(throughput_row(case, shots // 2, True) for case, shots in usual + surgery[:1]),
     ]
+
+
+def surgery():
+    """The same for random two-patch products."""
+    sizes = {3: 100, 5: 30, 7: 10}
+    return [throughput_row(random_products(d), shots, repeats=12) for d, shots in sizes.items()]
 
 
 def cores():
@@ -169,9 +176,10 @@ def latency():
 
 
 def main():
-    parts = {part.__name__: part for part in (throughput, cores, latency, accuracy, endurance)}
+    known = (throughput, surgery, cores, latency, accuracy, endurance, billion)
+    parts = {part.__name__: part for part in known}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(parts)[:3])
+    parser.add_argument("parts", nargs="*", default=list(parts)[:4])
     parser.add_argument("--json", action="store_true")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(parts):

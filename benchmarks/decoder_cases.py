@@ -1,5 +1,6 @@
 """The experiments that the decoder benchmarks share."""
 
+import random
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,7 +8,7 @@ import numpy as np
 import pymatching
 import stim
 
-from hardware_models import BiasedNoise
+from hardware_models import BiasedNoise, SI1000Noise
 from schedulers import Schedule, ScheduleOptions, build_schedule
 from surgery_runtime.export.stim_circuit import to_stim
 
@@ -70,6 +71,18 @@ def memory(distance, rounds, p=1e-3):
         before_round_data_depolarization=p,
     )
     return Case(f"memory d={distance} p={p:g}", circuit, distance, rounds)
+
+
+def random_products(distance, count=200):
+    """Products of X or Z on two of four patches, under SI1000 at p=0.001."""
+    rng = random.Random(0)
+    pairs = (rng.sample(range(4), 2) for _ in range(count))
+    products = (f"MPP {rng.choice('XZ')}{a}*{rng.choice('XZ')}{b}" for a, b in pairs)
+    program = "\n".join(["R 0 1 2 3", *products, "M 0 1 2 3"])
+    options = ScheduleOptions(distance, distance, distance)
+    schedule = build_schedule(program, None, options, SI1000Noise(p=1e-3))
+    name = f"random products d={distance}"
+    return Case(name, to_stim(schedule), distance, schedule.num_rounds, schedule)
 
 
 def long_memory_pieces(distance, rounds, rounds_a_call):

@@ -45,10 +45,10 @@ def endure(name, decoder, pieces, num_pieces):
     }
 
 
-def long_memory(rounds):
+def long_memory(rounds, rounds_a_push=64):
     decoder = StreamDecoder(memory(5, rounds).source)
-    pieces = long_memory_pieces(5, rounds, 64)
-    return endure(f"{rounds} rounds, d=5", decoder, pieces, rounds // 64)
+    pieces = long_memory_pieces(5, rounds, rounds_a_push)
+    return endure(f"{rounds} rounds, d=5", decoder, pieces, rounds // rounds_a_push)
 
 
 def many_merges(count):
@@ -65,3 +65,8 @@ def endurance():
         1, multiprocessing.get_context("spawn"), max_tasks_per_child=1
     ) as pool:
         return [pool.submit(*job).result() for job in jobs]
+
+
+def billion():
+    """The same for 2^30 rounds, 4,096 a push."""
+    return [long_memory(2**30, 4096)]

@@ -91,6 +91,7 @@ class Lane:
             # Enough for ordinary noise, so that a stream seldom pauses to allocate.
             usual = min(num_slots * plan.extent.detectors // 4, _MOST_INITIAL_ROOM)
             self._make_room(max(usual, _LEAST_ROOM))
+            stream.attach(found=np.zeros(2 * plan.extent.terms + 2, np.int64))
             stream.attach(sums=np.zeros(plan.extent.terms + 1, np.int64))
             self._resize_window(plan.extent, num_slots)
             self._resize_history(plan.extent.lookback + plan.extent.bits + kernel.CHUNK + 256)

@@ -34,6 +34,7 @@ class Extent(NamedTuple):
     reach_back: int = 0
     reach_ahead: int = 0
     terms: int = 0
+    """More than a reader has of either terms or words."""
 
     @property
     def shift(self) -> int:
@@ -98,7 +99,8 @@ class LayerTables:
             lookback=self.readers.lookback,
             reach_back=reach_back,
             reach_ahead=reach_ahead,
-            terms=1 << max(each.num_terms for each in self.readers[:2]).bit_length(),
+            terms=1
+            << max(each.num_terms + each.num_words for each in self.readers[:2]).bit_length(),
         )
         self._kinds: dict[int, tuple[Pools, NDArray[np.int32]]] = {}
 

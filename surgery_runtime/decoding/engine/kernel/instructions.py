@@ -13,7 +13,7 @@ _BYTE, _WORD = ir.IntType(8), ir.IntType(64)
 
 
 def _instruction(arity: int, emit: Callable[..., Any]) -> Callable[..., int]:
-    """A function of up to two integers, given as LLVM instructions."""
+    """A function of up to three integers, given as LLVM instructions."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return emit(builder, *values)
@@ -29,7 +29,10 @@ def _instruction(arity: int, emit: Callable[..., Any]) -> Callable[..., int]:
     def binary(context: Any, a: Any, b: Any) -> Any:
         return signature, lower
 
-    return cast(Callable[..., int], extending.intrinsic((nullary, unary, binary)[arity]))
+    def ternary(context: Any, a: Any, b: Any, c: Any) -> Any:
+        return signature, lower
+
+    return cast(Callable[..., int], extending.intrinsic((nullary, unary, binary, ternary)[arity]))
 
 
 def _gather(count: int) -> Callable[..., int]:
@@ -40,6 +43,11 @@ def _gather(count: int) -> Callable[..., int]:
         return builder.zext(builder.bitcast(flags, ir.IntType(count)), _WORD)
 
     return _instruction(1, emit)
+
+
+def _funnel(builder: Any, *words: Any) -> Any:
+    kind = ir.FunctionType(_WORD, [_WORD] * 3)
+    return builder.call(builder.module.declare_intrinsic("llvm.fshr", [_WORD], kind), words)
 
 
 def _call_python(builder: Any, name: str, *arguments: Any) -> Any:
@@ -62,5 +70,7 @@ release_gil, acquire_gil = _instruction(0, _release_gil), _instruction(1, _acqui
 count_ones = _instruction(1, lambda builder, word: builder.ctpop(word))
 shift_right = _instruction(2, lambda builder, word, count: builder.lshr(word, count))
 """Shifts zeros in, where `>>` would repeat the sign."""
+shift_pair_right = _instruction(3, _funnel)
+"""Takes a high word, a low one and a count, of which only the lowest six bits matter."""
 gather_64, gather_8, gather_1 = _gather(64), _gather(8), _gather(1)
 """That many bools from an address, as bits, the first one lowest."""

@@ -8,7 +8,7 @@ a settled pair only if a tree runs into it.
 
 from __future__ import annotations
 
-from surgery_runtime.decoding.engine.kernel.balls import find_link
+from surgery_runtime.decoding.engine.kernel.balls import at_boundary, find_link
 from surgery_runtime.decoding.engine.kernel.blossoms import pair_children, set_mate
 from surgery_runtime.decoding.engine.kernel.graph import arcs_at
 from surgery_runtime.decoding.engine.kernel.invariants import check_duals, check_steps
@@ -71,7 +71,7 @@ def _match_neighbours(m: Matcher) -> None:
         if other < defect and regions[other].nearest == defect and goes_half_way:
             region.mate_to = other
             regions[other].mate_to = defect
-        elif first.step == 0 and region.dual == first.weight:
+        elif at_boundary(m, mark) and region.dual == first.weight:
             region.mate_to = TO_BOUNDARY
             region.nearest = 0
         else:

@@ -566,6 +566,8 @@ class Stream(Struct):
     """A ring of the latest bits, 64 to a word, the earliest lowest."""
     history_mask: int
     """The length of `history`, a power of two, less one."""
+    found: Pointer[int]
+    """Scratch for reading a layer: the position and the value of each word that is not zero."""
     sums: Pointer[int]
     """Scratch for reading a layer: the XOR of its first so many terms."""
     hinted: int

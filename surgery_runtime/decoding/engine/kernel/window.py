@@ -32,12 +32,6 @@ def add_event(s: Stream, node: int, role: int, step: int, weight: int) -> None:
     progress.num_events += 1
 
 
-@inlined
-def toggle(s: Stream, row: int, bit: int) -> None:
-    """Flips one bit of an open checkpoint: a raw value, or from `64 * row_words` on a flip."""
-    s.rows[(row & s.row_mask) * 2 * s.row_words + (bit >> 6)] ^= 1 << (bit & 63)
-
-
 @compiled
 def emit_row(s: Stream) -> None:
     """Moves the oldest open checkpoint to the output."""
@@ -60,7 +54,8 @@ def _apply_effects(s: Stream, slot: int, edge: int) -> None:
         row = progress.rows_closed if target >= progress.num_slots else progress.rows_emitted
         if -s.reach_back <= target < progress.num_slots:
             row = max(s.slots[target].row, progress.rows_emitted)
-        toggle(s, row, 64 * s.row_words + effect.register)
+        flips = (2 * (row & s.row_mask) + 1) * s.row_words
+        s.rows[flips + (effect.register >> 6)] ^= 1 << (effect.register & 63)
 
 
 @compiled
