@@ -15,7 +15,7 @@ from schedulers.codes.midcycle.surgery import MergeCode, PatchCode
 from schedulers.layout.geometry import Rect, corners_of
 from schedulers.layout.routing import Bus
 from schedulers.options import ScheduleOptions
-from schedulers.placement.flaws import Flaws
+from schedulers.placement.flaws import Flaws, is_waiting_cheap
 from schedulers.placement.trials import USUAL_ERROR, memory_trials, merge_trial, outcome_of
 
 _Code = TypeVar("_Code", PatchCode, MergeCode)
@@ -109,10 +109,18 @@ class Fitter:
         thorough: bool,
     ) -> Choice[_Code]:
         choices, refusals = list[Choice[_Code]](), []
-        for deep in (True,) if has_seam else (False, True):
+        # Deeper rounds cost every qubit a wait. Where that is cheap, they beat skipping checks.
+        kinds = (
+            [(False, 2), (True, 2), (False, 4)]
+            if is_waiting_cheap(self.flaws.chip.hardware)
+            else [(False, 4), (True, 2)]
+        )
+        for deep, longest in [(True, 2)] if has_seam else kinds:
             for sketch, lean in ((s, lean) for s in sketches for lean in self._leans(s.cut)):
                 try:
                     folding = find_folds(sketch.cut, lean, deep)
+                    if len(folding.folds) > longest:
+                        continue
                     choices.append(judged(sketch, folding))
                 except Unfit as refusal:
                     refusals.append(refusal)

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import cached_property
 from statistics import median
 
-from hardware_models import CalibratedNoise, Hardware, Site
+from hardware_models import BiasedNoise, CalibratedNoise, Hardware, Site
 from hardware_models.values import Pair, ordered
 from schedulers.layout.geometry import Rect, corners_of
 from schedulers.schedule.chip import ChipView
@@ -89,6 +89,11 @@ class Flaws:
         pairs = {ordered(site(each), site(other)) for each in data for other in corners_of(each)}
         yield from sorted({(end,) for pair in pairs for end in pair})
         yield from sorted(pairs)
+
+
+def is_waiting_cheap(hardware: Hardware) -> bool:
+    """Whether a qubit suffers far less from sitting out a layer of gates than from a gate."""
+    return not isinstance(hardware.noise, BiasedNoise)
 
 
 def _works(hardware: Hardware, element: Element) -> bool:

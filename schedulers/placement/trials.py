@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 import stim
 
-from hardware_models.channels import channels_of
 from schedulers.codes.checks import OTHER
 from schedulers.codes.midcycle.operators import Unfit, offsets_of
 from schedulers.codes.midcycle.surgery import MergeCode, PatchCode
 from schedulers.fragments.gates import GATES, MEASUREMENTS
 from schedulers.fragments.shape import Region, Shape
+from schedulers.placement.flaws import is_waiting_cheap
 from schedulers.placement.placement import frame_registers
 from schedulers.schedule.chip import ChipView, OperationFigures
 from schedulers.schedule.composed import ComposedRound, ComposedStep
@@ -222,9 +222,7 @@ def _round_circuit(round_: ComposedRound, every_fault: bool) -> stim.Circuit:
     has a twist."""
     errors = _error_rates(round_.chip)(round_.gates, round_.qubits).clip(0, 0.5)
     errors[errors == 0] = USUAL_ERROR
-    # Noise that is counted by layers, and not by time, charges a wait as much as a gate.
-    is_timed = channels_of(round_.chip.hardware).follows_time
-    idle_error = _IDLE_ERROR if is_timed else USUAL_ERROR * 2 / 3
+    idle_error = _IDLE_ERROR if is_waiting_cheap(round_.chip.hardware) else USUAL_ERROR * 2 / 3
     rows = zip(round_.layers.tolist(), round_.gates.tolist(), errors.tolist(), strict=True)
     qubits, active, lines = round_.qubits.tolist(), set(round_.active_qubits.tolist()), []
     for _, layer in groupby(zip(rows, qubits, strict=True), lambda each: each[0][0]):

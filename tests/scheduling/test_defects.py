@@ -8,12 +8,14 @@ from random import Random
 
 import numpy as np
 import pytest
+import stim
 from support.oracles import NOISELESS, assert_leaves_plus_y, assert_same_distribution, distances
 
 from hardware_models import (
     BiasedNoise,
     Hardware,
     InputError,
+    SI1000Noise,
     SurgeryWarning,
     load_hardware,
     save_hardware,
@@ -23,11 +25,13 @@ from schedulers import ScheduleOptions, build_schedule, load_schedule, save_sche
 from schedulers.injection_experiment import schedule_injection
 from schedulers.schedule.legality import violations
 from surgery_runtime import StreamDecoder, to_stim
+from surgery_runtime.analysis.sweeps import grid
+from surgery_runtime.analysis.sweeps.merge_experiment import Merge, merge_circuit
 from surgery_runtime.control import ControlOptions, run_closed_loop
 from surgery_runtime.drawing import draw_round
 from surgery_runtime.drawing.palette import RESONATOR
 from surgery_runtime.verification import verify
-from surgery_runtime.verification.distance import y_state_circuit
+from surgery_runtime.verification.distance import observable_distances, y_state_circuit
 
 pytestmark = pytest.mark.filterwarnings("ignore::hardware_models.SurgeryWarning")
 
@@ -144,6 +148,13 @@ def test_the_streaming_decoder_corrects_a_merge():
     events = circuit.compile_m2d_converter().convert(measurements=shots, separate_observables=True)
     assert events[1].any(axis=1).sum() > 40
     assert StreamDecoder(schedule).decode_batch(shots).any(axis=1).sum() <= 3
+
+
+@pytest.mark.slow
+def test_where_waiting_is_cheap_rounds_get_deeper_and_skip_no_check():
+    schedule = build_schedule(memory("Z"), HOLED.with_noise(SI1000Noise()), D5)
+    assert schedule.span == 1 and max(round_.depth for round_ in schedule.rounds) > 4
+    assert distances(schedule) == [4]
 
 
 def test_lost_distance_is_said_and_can_be_refused():
@@ -330,3 +341,14 @@ def test_t_gates_run_through_defects(magic):
     run = run_closed_loop(program, 12, 1, control=control, hardware=chip, noise=NOISELESS)
     assert run.counts == {"1": 12}
     assert any(each["name"] == "|Y> on y" for each in run.report()["kept"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("changes", [{}, {"has_reset": False}])
+def test_every_failure_class_of_a_merge_has_its_distance(changes):
+    chip = Hardware(grid="7x3", dead_qubits=[(4, 4), (11, 3)], **changes)
+    [point] = grid(p=[1e-3], eta=[1])
+    circuit = stim.Circuit(merge_circuit(Merge("XX", 2, 1), chip, point))
+    left, _, merged = build_schedule("MPP X0*X1", chip).kept
+    first, parity, second, across = observable_distances(circuit)
+    assert (first, min(parity, second), across) == (left.dz, merged.dz, merged.dx) == (3, 2, 2)

@@ -10,17 +10,18 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from dataclasses import fields, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 import stim
 
-from hardware_models import Hardware, InputError
+from hardware_models import Hardware
 from schedulers import Schedule, build_schedule
 from schedulers.programs.from_stim import PRODUCT_GATES
 from schedulers.programs.stim_text import unrolled, used_qubits
 from schedulers.schedule.registers import RESULT, Update, flip_register
 from schedulers.schedule.schedule import Observable
+from schedulers.schedule.step import Run
 from surgery_runtime.analysis.sweeps.grid import Point
 from surgery_runtime.export.annotations import detector_text, observable_texts
 from surgery_runtime.export.noise import round_text
@@ -28,6 +29,8 @@ from surgery_runtime.export.noise import round_text
 _BEFORE = ("R", "RX", "RY")
 _AFTER = ("M", "MX", "MY", "OBSERVABLE_INCLUDE")
 _ANTICOMMUTING = {"X": "Z", "Y": "Z", "Z": "X"}
+_SETTLING = 5
+"""Through defects, the rounds in which every stabilizer is sure to be measured."""
 
 Terms = list[tuple[int, str]]
 """A logical Pauli product, as (patch, X|Y|Z) pairs."""
@@ -71,59 +74,59 @@ def merge_circuit(merge: Merge, hardware: Hardware | None, point: Point) -> str:
     factors = [[term] for term in enumerate(merge.paulis)]
     conjugates = [(patch, _ANTICOMMUTING[pauli]) for patch, pauli in enumerate(merge.paulis)]
     survivors = factors + [list(pair) for pair in pairwise(conjugates)]
-    probed = _probe(schedule, survivors)
     at_end = [survivors[0], [], *survivors[1:]]
     at_start = [survivors[0], list(enumerate(merge.paulis)), *survivors[1:]]
 
-    first_noisy = _preparation_rounds(schedule)
-    first_closing = schedule.num_rounds - _closing_rounds(schedule.hardware)
+    first_noisy = _preparation_rounds(schedule, merge)
+    first_closing = schedule.num_rounds - _closing_rounds(schedule.hardware, bool(schedule.kept))
+    probed = _probe(schedule, survivors, len(merge.paulis), first_noisy)
     pieces: list[str] = []
     done = 0
     for (step, repeat), includes in zip(probed.runs, observable_texts(probed), strict=True):
         cuts = {min(max(cut, done), done + repeat) for cut in (first_noisy, first_closing)}
         for start, stop in pairwise(sorted({done, done + repeat, *cuts})):
             if start == first_noisy:
-                pieces += _pauli_targets(schedule, at_start)
+                pieces += _pauli_targets(schedule, at_start, start)
             noiseless = not first_noisy <= start < first_closing
             body = round_text(step.round, schedule.hardware, noiseless)
             body += detector_text(step) + includes
             pieces.append(body if stop - start == 1 else f"REPEAT {stop - start} {{\n{body}}}\n")
         done += repeat
-    return "".join([*pieces, *_pauli_targets(schedule, at_end)])
+    return "".join([*pieces, *_pauli_targets(schedule, at_end, done)])
 
 
 def _schedule(merge: Merge, hardware: Hardware | None, point: Point) -> Schedule:
     def idle(rounds: int) -> str:
         return f"REPEAT {rounds} {{\nTICK\n}}\n" if rounds else ""
 
-    def build(rounds_after: int) -> Schedule:
+    def build(rounds_after: int, settling: int = 1) -> Schedule:
         product = "*".join(f"{pauli}{patch}" for patch, pauli in enumerate(merge.paulis))
-        program = f"{idle(1 + merge.rounds_before)}MPP {product}\n{idle(rounds_after)}"
+        program = f"{idle(settling + merge.rounds_before)}MPP {product}\n{idle(rounds_after)}"
         return build_schedule(program, hardware, replace(point.options, serial=True), point.noise)
 
     # The split round, which every merge ends with, is the first that may close the experiment.
-    rounds_after = merge.rounds_after + _closing_rounds(hardware) - 1
+    rounds_after = merge.rounds_after + _closing_rounds(hardware, False) - 1
     schedule = build(rounds_after)
     if schedule.kept:
-        raise InputError(
-            "failure classes cannot be counted through defects, nor on a hex lattice; prepare and "
-            "read out the patches in the program, and give --count results"
-        )
+        return build(merge.rounds_after + _closing_rounds(hardware, True), _SETTLING)
     reads_ancilla = any(round_.kind == "readout" for round_ in schedule.rounds)
     return build(rounds_after + 1) if reads_ancilla and not merge.rounds_after else schedule
 
 
-def _closing_rounds(hardware: Hardware | None) -> int:
+def _closing_rounds(hardware: Hardware | None, has_defects: bool) -> int:
     """Without reset, a misread ancilla shows again two rounds later."""
-    return 1 if hardware is None or hardware.has_reset else 2
+    return (_SETTLING if has_defects else 1) + (hardware is not None and not hardware.has_reset)
 
 
-def _preparation_rounds(schedule: Schedule) -> int:
-    """The rounds up to the one that prepares patch 0; those of |Y> come before it."""
+def _preparation_rounds(schedule: Schedule, merge: Merge) -> int:
+    """The rounds up to the one that prepares patch 0; those of |Y> come before it. Through
+    defects, also those in which every check gets its value, and the merge waits for its turn."""
     rounds = 0
     for step, repeat in schedule.runs:
+        if schedule.kept and step.round.kind == "merge":
+            return rounds - merge.rounds_before
         rounds += repeat
-        if schedule.patches[0].data[0] in step.round.active_qubits:
+        if not schedule.kept and schedule.patches[0].data[0] in step.round.active_qubits:
             break
     return rounds
 
@@ -136,22 +139,33 @@ class _Probed(Schedule):
         return tuple(Observable((result,), False) for result in (1, 0, *range(2, self.num_results)))
 
 
-def _probe(schedule: Schedule, operators: Iterable[Terms]) -> Schedule:
-    """Adds a result for each operator: whether the final frame flips it."""
+def _probe(schedule: Schedule, operators: Iterable[Terms], patches: int, start: int) -> Schedule:
+    """Adds a result for each operator: whether the frame has flipped it since the round `start`."""
+    sequence: list[Run | Update] = []
+    done = 0
+    for item in schedule.sequence:
+        sequence.append(item)
+        if isinstance(item, Run) and (done := done + item.repeat) == start:
+            sequence += (Update(flip_register(k, p), ()) for k in range(patches) for p in "XZ")
     probes = (
         Update(RESULT, tuple(flip_register(*term) for term in _in_x_and_z(terms)))
         for terms in operators
     )
     values = {field.name: getattr(schedule, field.name) for field in fields(schedule)}
-    return replace(_Probed(**values), sequence=(*schedule.sequence, *probes))
+    return replace(_Probed(**values), sequence=(*sequence, *probes))
 
 
-def _pauli_targets(schedule: Schedule, operators: Iterable[Terms]) -> Iterator[str]:
+def _pauli_targets(schedule: Schedule, operators: Iterable[Terms], time: int) -> Iterator[str]:
+    """As they stand before the round `time`. Through defects, that changes from round to round."""
+    steps = (step for step, repeat in schedule.runs for _ in range(repeat))
+    flows = next(islice(steps, time - 1, None)).flows if schedule.kept else ()
+    moving = {flow.register: flow.after for flow in flows}
     for index, terms in enumerate(operators):
         for patch, pauli in _in_x_and_z(terms):
             info = schedule.patches[patch]
-            string = info.logical_x if pauli == "X" else info.logical_z
-            yield f"OBSERVABLE_INCLUDE({index}) {' '.join(f'{pauli}{q}' for q in string)}\n"
+            line = [(q, pauli) for q in (info.logical_x if pauli == "X" else info.logical_z)]
+            own = moving.get(flip_register(patch, pauli), line)
+            yield f"OBSERVABLE_INCLUDE({index}) {' '.join(f'{p}{q}' for q, p in own)}\n"
 
 
 def _in_x_and_z(terms: Terms) -> Terms:
