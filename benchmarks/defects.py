@@ -1,7 +1,7 @@
 """Yield, distance and failures on random chips with 1% of qubits and 1% of couplers dead.
 
     python benchmarks/defects.py distance XX 5 20     # memory, XX, ZZ, XZ or YY; d; chips
-    python benchmarks/defects.py failures 7 9 200000  # d; chips; shots
+    python benchmarks/defects.py failures 7 21 40000  # d; chips; shots
 
 Each chip has 30% more area than the program needs. Stim judges every schedule.
 """
@@ -11,7 +11,9 @@ import time
 import warnings
 from statistics import mean, median
 
+import numpy as np
 import pymatching
+import stim
 
 from hardware_models import BiasedNoise, InputError, SurgeryWarning, default_chip
 from hardware_models.fabrication import with_random_defects
@@ -21,6 +23,8 @@ from surgery_runtime import StreamDecoder, to_stim
 from surgery_runtime.simulation.experiment import wrong_observables
 
 RATE, AREA = 0.01, 1.3
+SOUND_SHOTS = 5
+"""Every ratio rests on the sound chip, so it gets this many times the shots."""
 UNIFORM = BiasedNoise(p=0.002, eta=1)
 
 
@@ -50,6 +54,22 @@ def error_model(circuit):
     return circuit.detector_error_model(decompose_errors=True, approximate_disjoint_errors=True)
 
 
+def has_distribution(program, results):
+    """A stabilizer circuit's results are uniform on an affine space, which the shots span."""
+    expected = stim.Circuit(program).compile_sampler(seed=0).sample(len(results))
+
+    def rank(*shots):
+        basis = []
+        for row in np.vstack(shots):
+            vector = int("1" + "".join("01"[bit] for bit in row.tolist()), 2)
+            for other in basis:
+                vector = min(vector, vector ^ other)
+            basis += [vector] * bool(vector)
+        return len(basis)
+
+    return rank(results) == rank(expected) == rank(results, expected)
+
+
 def distance(kind, d, count):
     program, options = in_both_bases(kind), ScheduleOptions(d, d, d)
     found, seconds, agree, sound = [], [], 0, 0
@@ -70,13 +90,16 @@ def distance(kind, d, count):
         is_sound = not (
             events.any()
             or (values != values[0]).any()
-            or wrong_observables(schedule, StreamDecoder(schedule).decode_batch(shots)).any()
+            or not has_distribution(program, StreamDecoder(schedule).decode_batch(shots))
             or circuit.missing_detectors().num_detectors
             or any(next(violations(each, chip), None) for each in schedule.rounds)
         )
         agree, sound = agree + (reported == found[-1]), sound + is_sound
         depth = max(each.depth for each in schedule.rounds)
-        print(f"  chip {seed}: Stim {found[-1]}, reported {reported}, {is_sound=}, {depth=}")
+        print(
+            f"  chip {seed}: Stim {found[-1]}, reported {reported}, {is_sound=}, {depth=}",
+            flush=True,
+        )
     print(
         f"{kind} d={d} on {chip.name}: {len(found)} of {count} scheduled, {sound} sound, "
         f"{agree} as reported, mean distance {mean(found):.2f}, median {median(seconds):.1f} s"
@@ -98,11 +121,15 @@ def count_failures(schedule, shots):
 def failures(d, count, shots):
     options, rates, totals = ScheduleOptions(d, d, d), [], [0, 0]
     for chip in (None, *chips(memory("Z", d), options, count)):
+        own = shots if chip else SOUND_SHOTS * shots
         both = [build_schedule(memory(basis, 3 * d), chip, options, UNIFORM) for basis in "XZ"]
-        ours, whole = map(sum, zip(*(count_failures(each, shots) for each in both), strict=True))
-        rates.append(ours / both[0].duration_ns)
+        ours, whole = map(sum, zip(*(count_failures(each, own) for each in both), strict=True))
+        rates.append(ours / own / both[0].duration_ns)
         totals = [totals[0] + ours, totals[1] + whole] if both[0].kept else totals
-        print(f"  {ours} and {whole} failures in {both[0].duration_ns:g} ns")
+        print(
+            f"  {ours} and {whole} failures in {own} shots of {both[0].duration_ns:g} ns",
+            flush=True,
+        )
     print(
         f"d={d}, {count} chips: the median fails {median(rates[1:]) / rates[0]:.2f} times as often "
         f"as a sound one over the same time; streaming {totals[0]}, whole history {totals[1]}"

@@ -9,6 +9,7 @@ from random import Random
 import numpy as np
 import pytest
 import stim
+from support.devices import sample_with_stim
 from support.oracles import NOISELESS, assert_leaves_plus_y, assert_same_distribution, distances
 
 from hardware_models import (
@@ -30,6 +31,7 @@ from surgery_runtime.analysis.sweeps.merge_experiment import Merge, merge_circui
 from surgery_runtime.control import ControlOptions, run_closed_loop
 from surgery_runtime.drawing import draw_round
 from surgery_runtime.drawing.palette import RESONATOR
+from surgery_runtime.export.qiskit_circuit import to_qiskit
 from surgery_runtime.verification import verify
 from surgery_runtime.verification.distance import observable_distances, y_state_circuit
 
@@ -352,3 +354,30 @@ def test_every_failure_class_of_a_merge_has_its_distance(changes):
     left, _, merged = build_schedule("MPP X0*X1", chip).kept
     first, parity, second, across = observable_distances(circuit)
     assert (first, min(parity, second), across) == (left.dz, merged.dz, merged.dx) == (3, 2, 2)
+
+
+@pytest.mark.slow
+def test_every_export_and_picture_takes_a_schedule_through_defects(surgery, tmp_path):
+    schedule = merge_through_a_hole()
+    bits = sample_with_stim(to_qiskit(schedule, decoupling=True), 30)
+    converter = to_stim(schedule).compile_m2d_converter()
+    assert bits.any() and not converter.convert(measurements=bits, append_observables=True).any()
+    save_schedule(schedule, tmp_path / "s.json")
+    for name in ("c.stim", "c.csv", "c.qasm", "c.qpy", "p.svg", "p.png", "p.html"):
+        command = "export" if name[0] == "c" else "draw"
+        assert surgery(command, tmp_path / "s.json", "-o", tmp_path / name).code == 0, name
+    assert stim.Circuit.from_file(tmp_path / "c.stim") == to_stim(schedule)
+    assert len((tmp_path / "c.csv").read_text().splitlines()) == 1 + schedule.num_operations
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("device", ["fake_miami", "fake_berlin"])
+def test_a_memory_of_distance_five_runs_on_an_ibm_snapshot(surgery, tmp_path, monkeypatch, device):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "p.stim").write_text("R 0\nX 0\nREPEAT 4 {\nTICK\n}\nM 0")
+    flags = ("-d", 5, "--hardware", f"ibm:{device}", "--min-distance", 4, "-o", "s.json")
+    assert surgery("schedule", "p.stim", *flags).code == 0
+    assert verify(load_schedule("s.json")).distance >= 4
+    assert surgery("submit", "s.json", "--shots", 20, "--noiseless").code == 0
+    report = json.loads(surgery("fetch", "s.job.json", "--json").out)
+    assert (report["detection_rate"], report["results"][0]["corrected_ones"]) == (0, 1)
