@@ -113,9 +113,9 @@ class Fitter:
         kinds = (
             [(False, 2), (True, 2), (False, 4)]
             if is_waiting_cheap(self.flaws.chip.hardware)
-            else [(False, 4), (True, 2)]
+            else [(False, 4), (True, 4)]
         )
-        for deep, longest in [(True, 2)] if has_seam else kinds:
+        for deep, longest in [(True, 4)] if has_seam else kinds:
             for sketch, lean in ((s, lean) for s in sketches for lean in self._leans(s.cut)):
                 try:
                     folding = find_folds(sketch.cut, lean, deep)

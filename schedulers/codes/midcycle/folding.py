@@ -23,12 +23,11 @@ Layer = dict[int, int]
 """For each term that a layer of gates spreads, the term that it gains."""
 
 _SHALLOW = ((2, 1), (2, 2))
-"""The layers of a fold, and how many rings of squares around a defect may leave the pattern, or 0
-for all. The search ends at the first that leaves no harmful hook."""
+"""The layers of a fold, and how many rings of squares around a defect may leave the pattern.
+The search ends at the first that leaves no harmful hook."""
 _DEEP = ((3, 1), (3, 2))
 _ACROSS_SEAMS = ((4, 1), (4, 2))
 """In three layers, even a sound seam has harmful hooks."""
-_LAST_RESORTS = ((3, 0), (4, 1), (4, 0))
 _CONFLICTS = 5_000
 """The solver gives a question up after this many, so that the answer depends on no clock."""
 
@@ -64,29 +63,27 @@ def find_folds(code: CutCode, lean: int, deep: bool) -> Folding:
 
     Two layers keep a round as short as a sound chip's, but beside a defect two such folds have no
     room for every piece. Then there are four: a few X pieces sit out the first two, and a few Z
-    pieces the others. With `deep`, two folds measure everything, in as many layers as that takes.
+    pieces the others. With `deep`, folds have more layers, so that two are nearly always enough.
     """
     regular, fences = _regular_squares(code), fences_of(code)
 
     def best(attempts: Iterable[tuple[int, int]], resting: int | None = None) -> Folding | None:
         found = list[Folding]()
         for depth, rings in attempts:
-            problem = _Problem(code, depth, lean, regular[rings] if rings else set(), resting)
+            problem = _Problem(code, depth, lean, regular[rings], resting)
             found += filter(None, [problem.solve(fences)])
             if found and not found[-1].harmful:
                 break
         return min(found, key=lambda each: each.harmful, default=None)
 
-    if deep:
-        has_seam = max(map(len, code.pieces), default=0) > 4
-        tries = (_ACROSS_SEAMS if has_seam else _DEEP, *([each] for each in _LAST_RESORTS))
-        if found := next(filter(None, map(best, tries)), None):
-            return found
-        raise Unfit("its checks cannot be measured in two rounds of 8 gate layers")
+    has_seam = max(map(len, code.pieces), default=0) > 4
+    attempts = _ACROSS_SEAMS if has_seam else _DEEP if deep else _SHALLOW
+    if deep and (whole := best(attempts)):
+        return whole
     halves = []
     for resting in (0, 1):
-        if not (half := best(_SHALLOW, resting)):
-            raise Unfit("its checks cannot be measured in rounds of 4 gate layers")
+        if not (half := best(attempts, resting)):
+            raise Unfit(f"its checks cannot be measured in {2 * attempts[0][0]} gate layers")
         if sum(len(fold.roots) for fold in half.folds) == len(code.pieces):
             return half
         halves.append(half)
@@ -125,7 +122,7 @@ class _Problem:
         self._pieces = [
             piece
             for piece, rivals in zip(code.pieces, code.rivals, strict=True)
-            if not rivals or code.colour(piece) != resting
+            if not rivals or code.colours[piece] != resting
         ]
         self._new = count(1).__next__
         self._clauses: list[list[int]] = []
@@ -135,16 +132,17 @@ class _Problem:
         """By round, layer and the term that is spread; then by the term that it gains."""
         self._add_gates()
         self._every_gate = sorted({gate for own in self._gates.values() for gate in own.values()})
-        optional = (p for p in self._pieces if p not in regular and code.colour(p) == resting)
+        optional = (p for p in self._pieces if p not in regular and code.colours[p] == resting)
         self._is_skipped = {piece: self._new() for piece in optional}
         for piece, late in zip(self._pieces, self._is_late, strict=True):
             self._add_piece(piece, late)
-        if resting is not None:
-            return
-        for late, rivals in zip(self._is_late, code.rivals, strict=True):
-            for other in (self._is_late[k] for k in sorted(rivals)):
-                self._clauses += [late, other], [-late, -other]
-        for factors in code.factors:
+        late_of = dict(zip(self._pieces, self._is_late, strict=True))
+        for piece, rivals in zip(code.pieces, code.rivals, strict=True):
+            for other in (code.pieces[k] for k in sorted(rivals)):
+                if piece in late_of and other in late_of:
+                    a, b = late_of[piece], late_of[other]
+                    self._clauses += [a, b], [-a, -b]
+        for factors in code.factors if resting is None else ():
             for a, b in combinations((self._is_late[k] for k in sorted(factors)), 2):
                 self._clauses += [a, -b], [-a, b]
 

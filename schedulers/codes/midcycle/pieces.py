@@ -71,10 +71,21 @@ class CutCode:
             self._couplers[piece] = [(a, b) for (a, s), (b, t) in pairs if t in self.neighbours[s]]
         return self._couplers[piece]
 
-    def colour(self, piece: Operator) -> int:
-        """0 for X and 1 for Z, as it is without domain walls."""
-        centre = self.centres[piece]
-        return (centre[0] if centre else min(piece)) & 1
+    @cached_property
+    def colours(self) -> dict[Operator, int]:
+        """0 for X and 1 for Z, as without domain walls. At a seam, rivals at least differ."""
+        colours: dict[Operator, int] = {}
+        for first in sorted(
+            range(len(self.pieces)), key=lambda k: not self.centres[self.pieces[k]]
+        ):
+            piece, queue = self.pieces[first], [first]
+            colours.setdefault(piece, (self.centres[piece] or (min(piece),))[0] & 1)
+            for k in queue:
+                queue += (
+                    new := [j for j in sorted(self.rivals[k]) if self.pieces[j] not in colours]
+                )
+                colours |= {self.pieces[j]: 1 - colours[self.pieces[k]] for j in new}
+        return colours
 
     @cached_property
     def logicals(self) -> list[Operator]:
