@@ -1,5 +1,7 @@
 """The loop waits for the decoder only where something depends on it, and no longer than it must."""
 
+from random import Random
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -10,7 +12,9 @@ from support.oracles import NOISELESS
 
 from hardware_models import BiasedNoise
 from schedulers import ScheduleOptions
-from surgery_runtime.control import ControlOptions, TelsOptions, run_closed_loop
+from surgery_runtime.control import ControlOptions, MagicSupply, TelsOptions, run_closed_loop
+from surgery_runtime.control.setting_up import set_up
+from surgery_runtime.control.shot import Shot
 
 SIX_PRODUCTS = "RX 0 1 2 3\nZ 1\nMPP X0*X1 X1*X2 X2*X3 X0*X2 X1*X3 X0*X3"
 
@@ -73,6 +77,7 @@ def circuits(width, length):
     def build(steps):
         circuit = QuantumCircuit(width)
         circuit.h(range(width))
+        circuit.t(0)
         for (name, size), qubits in steps:
             getattr(circuit, name)(*qubits[:size])
         return circuit
@@ -92,3 +97,28 @@ def test_moved_gates_and_late_corrections_leave_qiskits_state(circuit, seed):
 @given(circuits(2, 10), st.integers(0, 9))
 def test_they_do_so_on_the_chip_too(circuit, seed):
     assert physical_fidelity(circuit, seed)[0] == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("magic", "core"), [("stand-in", (1, 1)), pytest.param("inject", None, marks=pytest.mark.slow)]
+)
+def test_remembered_ways_give_what_a_fresh_executor_does(magic, core):
+    circuit = QuantumCircuit(5 if core else 2, 3)
+    for step in range(3):
+        circuit.h(0)
+        circuit.t(0)
+        circuit.h(0)
+        circuit.measure(0, step)
+        with circuit.if_test((step, True)):
+            circuit.h(circuit.num_qubits - 1 - step % 2)
+    circuit.h(range(circuit.num_qubits))
+    control = ControlOptions(magic=magic, supply=MagicSupply(error=0.2))
+
+    def shots(is_remembered):
+        options = ScheduleOptions(core=core)
+        plan, controller, _, paths = set_up(circuit, control, None, options, NOISELESS, Random(1))
+        for _ in range(6):
+            (shot := Shot(plan, controller, paths if is_remembered else None)).run()
+            yield shot.bits, +controller.tally
+
+    assert list(shots(True)) == list(shots(False))
