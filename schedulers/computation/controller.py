@@ -181,13 +181,12 @@ def results_needed(readings: Sequence[Reading]) -> int:
     return 1 + max([each.result for each in readings if not isinstance(each, bool)], default=-1)
 
 
-def values_of(readings: Sequence[Reading], results: Results, first: int = 0) -> list[bool]:
+def value_of(reading: Reading, results: Results, first: int = 0) -> bool:
     """Tickets count from the result `first`."""
-    return [
-        results[first + each.result]
-        if isinstance(each, Ticket)
-        else each.decode(results)[each.position]
-        if isinstance(each, Decoded)
-        else each
-        for each in readings
-    ]
+    if isinstance(reading, Ticket):
+        return results[first + reading.result]
+    return reading.decode(results)[reading.position] if isinstance(reading, Decoded) else reading
+
+
+def values_of(readings: Sequence[Reading], results: Results, first: int = 0) -> list[bool]:
+    return [value_of(each, results, first) for each in readings]

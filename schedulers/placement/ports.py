@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
-
 from hardware_models import InputError
 from schedulers.codes.injection import Injection, State
 from schedulers.fragments.shape import Region
@@ -29,7 +27,6 @@ def injection_regions(
     return opening, opening[0][:checked]
 
 
-@lru_cache(maxsize=1024)
 def own_detectors(step: Step, region: Region) -> list[int]:
     """Where one region's detectors stand among a step's. Empty if it is not in the round."""
     assert isinstance(step, ComposedStep)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,26 +47,25 @@ class Injector:
 
     def watch(self, steps: Sequence[Step], bits: NDArray[np.bool_]) -> None:
         """Takes the next rounds, and all their bits."""
-        end = 0
-        for step in steps:
-            start, end = end, end + step.round.num_measurements
-            for port in [port for port, left in self._unchecked.items() if left]:
-                self._check(port, step, bits[start:end])
-            self._last_round = bits[start:end]
+        record, end = np.concatenate((self._last_round, bits)), len(self._last_round)
+        watching = [(port, left) for port, left in self._unchecked.items() if left]
+        for step in steps if watching else ():
+            end += step.round.num_measurements
+            for port, left in watching:
+                if left and (checks := _checks(step, left[0])):
+                    self._judge(port, np.bitwise_xor.reduceat(record[end + checks[0]], checks[1]))
+        self._last_round = bits[len(bits) - steps[-1].round.num_measurements :]
 
     def retry(self) -> None:
         """Starts again wherever an attempt was spoiled."""
         spoiled, self._spoiled = self._spoiled, []
         self.request(spoiled)
 
-    def _check(self, port: int, step: Step, bits: NDArray[np.bool_]) -> None:
+    def _judge(self, port: int, events: NDArray[np.bool_]) -> None:
         left = self._unchecked[port]
-        if not (watched := own_detectors(step, left[0])):
-            return
         del left[0]
-        record, detectors = np.concatenate((self._last_round, bits)), step.detectors
-        offsets, values = detectors.offsets, record[detectors.records]
-        if any(values[offsets[k] : offsets[k + 1]].sum() % 2 for k in watched):
+        if np.count_nonzero(events):
+            left.clear()
             del self._unchecked[port]
             self._spoiled.append(port)
             self._tally.update(injection_attempts=1, injection_discards=1)
@@ -78,3 +78,13 @@ class Injector:
         elif not left:
             self._tally["injection_attempts"] += 1
             self._discards[port] = 0
+
+
+@lru_cache(maxsize=4096)
+def _checks(step: Step, region: Region) -> tuple[NDArray[np.intp], NDArray[np.intp]] | None:
+    """The records of a region's detectors, and where each one's start; None if it has none."""
+    offsets, records = step.detectors.offsets, step.detectors.records
+    own = [records[offsets[k] : offsets[k + 1]] for k in own_detectors(step, region)]
+    if not own:
+        return None
+    return np.concatenate(own, dtype=np.intp), np.cumsum([0, *map(len, own[:-1])])

@@ -18,7 +18,7 @@ from schedulers.schedule.registers import Update
 from schedulers.schedule.round import Round
 from schedulers.schedule.step import Run, Step
 from surgery_runtime.control.device import FreeRunningDevice
-from surgery_runtime.decoding.corrections import Correction, columns_of
+from surgery_runtime.decoding.corrections import Correction, Corrections
 from surgery_runtime.decoding.live import LiveDecoder
 
 Watcher = Callable[[Sequence[Step], NDArray[np.bool_]], None]
@@ -157,8 +157,8 @@ class Playback:
         return items
 
     def _note(self, corrections: list[Correction]) -> None:
-        if corrections:
-            for index, _, value in columns_of(corrections).tolist():
+        if isinstance(corrections, Corrections):  # The decoder gives a plain list only for none.
+            for index, _, value, *_ in corrections.records.tolist():
                 self.results[index] = value == 1
             self.num_known = index + 1
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Callable
 
-from schedulers.computation.controller import Reading, Ticket, results_needed, values_of
+from schedulers.computation.controller import Reading, Ticket, results_needed, value_of, values_of
 from schedulers.computation.executor import Choice, require_few_turns
 from schedulers.computation.plan import ExecutionPlan
 from surgery_runtime.control.logical_level import LogicalController
@@ -79,6 +79,8 @@ class Shot:
         results = (controller if self._paths else leg.end.readings).results(needed)
         if self._overrule:
             return self._overrule(choice)
+        if len(readings) == 1 and not choice.condition:  # A T gate, for which time is shortest.
+            return value_of(readings[0], results, first)
         return choice.option(values_of(readings, results, first))
 
     def _judge(self, most: int, forget: bool = False) -> None:
@@ -95,9 +97,8 @@ class Shot:
                     self._referee.follow(
                         what, values_of(readings, results, origin) if readings else ()
                     )
-            values = values_of([*leg.bits.values()], results, origin)
-            for (bit, reading), value in zip(leg.bits.items(), values, strict=True):
-                self.bits[bit] = value
+            for bit, reading in leg.bits.items():
+                self.bits[bit] = value = value_of(reading, results, origin)
                 if forget and deciding.get(bit) == _counted_from(origin, reading):
                     deciding[bit] = value
             if forget:

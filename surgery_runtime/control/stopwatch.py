@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from time import perf_counter_ns
 from typing import Any
 
@@ -41,19 +42,23 @@ class Stopwatch:
         """That of the latest round queued."""
         self._latency, self._reaction, self._backlog = _Samples(), _Samples(), _Samples()
         self.busy_ns = self.needed_rounds = 0
+        self._latest_poll: tuple[Sequence[tuple[bool, int]], int] | None = None
 
     def start_shot(self) -> None:
         self._polled_at = perf_counter_ns()
         self._decided: tuple[float, float] | None = None
 
     def poll(self, device: FreeRunningDevice, at_least: int) -> Played:
+        if self._latest_poll:
+            stretches, asked = self._latest_poll
+            self._backlog.latest.append(max(0, sum([count for _, count in stretches]) - asked))
         if len(self._backlog.latest) > _BATCH:
             for samples in (self._latency, self._reaction, self._backlog):
                 samples.flush()
         self.busy_ns += perf_counter_ns() - self._polled_at
         played = device.poll(at_least)
         self._polled_at = perf_counter_ns()
-        self._backlog.latest.append(max(0, sum([n for _, n in played[0]]) - at_least))
+        self._latest_poll = played[0], at_least  # Counted later, when no result is waiting.
         return played
 
     def decided(self, late_rounds: int, lookahead: int) -> None:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence, Sized
+from collections.abc import Hashable, Iterable, Sequence
 from functools import lru_cache, partial
-from typing import NamedTuple, cast
+from typing import NamedTuple
 from weakref import WeakValueDictionary
 
 from numpy.typing import ArrayLike
@@ -111,12 +111,22 @@ class LiveDecoder(Guarded):
         make corrections final."""
         return self._extend(self._extension(self._sequencer, tuple(items)), last=False)
 
-    @exclusive
     def push(self, bits: ArrayLike) -> list[Correction]:
         """Takes the next raw measurements; gives the corrections that became final."""
-        done = self._engine.push(bits)
-        self._pushed_bits += len(cast(Sized, bits))
-        return [] if done is NO_CHECKPOINTS else self._bank.run(done)
+        # This is `exclusive` written out, since a loop's reaction waits for every call here.
+        try:
+            del self._idle
+        except AttributeError:
+            raise self._refusal() from None
+        try:
+            done = self._engine.push(bits)
+            self._pushed_bits += len(bits)  # type: ignore[arg-type]
+            corrections = [] if done is NO_CHECKPOINTS else self._bank.run(done)
+        except BaseException as error:
+            self._release_after(error)
+            raise
+        self._idle = True
+        return corrections
 
     def prepare(self, *stretches: Iterable[Run | Update]) -> None:
         """Builds ahead all that `append` would need for each of `stretches` in turn."""

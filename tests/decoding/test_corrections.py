@@ -25,7 +25,15 @@ def pushed():
 @pytest.mark.parametrize(
     "use",
     [
-        lambda x, y: (len(x), bool(x), isinstance(x, list), repr(x), x == y, x != [], operator.ne([], y)),
+        lambda x, y: (
+            len(x),
+            bool(x),
+            isinstance(x, list),
+            repr(x),
+            x == y,
+            x != [],
+            operator.ne([], y),
+        ),
         lambda x, y: x + y,
         lambda x, y: operator.add([None], y),
         lambda x, y: (operator.iadd(kept := [None], x) is kept, kept, 2 * y),
