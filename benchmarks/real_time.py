@@ -75,6 +75,22 @@ class Silent:
         return np.zeros(sum(each.num_measurements for each in rounds), bool)
 
 
+class FreeRunningSilent(Silent):
+    """Idles for one round after each stretch."""
+
+    def start_shot(self):
+        self.stretches, self.played = [], []
+
+    def queue(self, rounds, idle):
+        self.stretches += (False, len(rounds)), (True, len(idle))
+        self.played += (*rounds, *idle)
+
+    def poll(self, rounds):
+        answer = self.stretches, self.run(self.played)
+        self.start_shot()
+        return answer
+
+
 class Replay:
     """Answers `method` as a device did before, and does nothing else."""
 
@@ -220,7 +236,6 @@ def memory(steps):
     from decoder_endurance import resident_megabytes
 
     from schedulers.programs.program import Clifford, Condition, Magic, Program, While
-    from surgery_runtime.control import ClockedDevice
 
     sizes, turns = [], iter(range(steps // 200 + 1))
 
@@ -230,7 +245,7 @@ def memory(steps):
 
     body = (Clifford("H", (0,)), Magic("T", (0,))) * 200
     program = Program(1, 0, (While(Condition((), goes_on), body),))
-    run, _ = loop(program, 1, lambda *given: ClockedDevice(Silent(*given), clock=lambda: 0))
+    run, _ = loop(program, 1, FreeRunningSilent)
     tenths = [round(sizes[len(sizes) * k // 10 - 1], 1) for k in range(1, 11)]
     print(f"{run.tally['t_gates']} T gates in one shot; resident MB after each tenth: {tenths}")
 

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import lru_cache
 
 import stim
 
 from schedulers.computation.controller import Tally
 from schedulers.computation.gadgets import corrections, quarter_turn
-from schedulers.programs.program import Clifford, Feedback, Magic, Measure, Member, Reset
+from schedulers.programs.program import Clifford, Feedback, Magic, MagicKind, Measure, Member, Reset
 
 
 class Referee(ABC):
@@ -69,16 +70,15 @@ class StabilizerReferee(Referee):
         self._simulator.set_num_qubits(num_qubits)
 
     def _apply(self, gate: Clifford) -> None:
-        self._simulator.do_tableau(gate.tableau, gate.qubits)
+        if isinstance(gate.gate, str):
+            self._simulator.do_circuit(_named(*gate))
+        else:
+            self._simulator.do_tableau(*gate)
 
     def _turn(
         self, gate: Magic, paulis: Sequence[stim.PauliString], outcomes: Sequence[bool]
     ) -> None:
-        # |Y> gives S on outcome 0 and its inverse on outcome 1.
-        for pauli, outcome in zip(paulis, outcomes, strict=True):
-            self._apply(quarter_turn(-pauli if outcome else pauli))
-        for correction in corrections(gate.kind, paulis, outcomes):
-            self._apply(correction)
+        self._simulator.do_circuit(_stood_in(gate.kind, tuple(map(str, paulis)), tuple(outcomes)))
 
     def _measure(self, pauli: stim.PauliString, outcome: bool) -> bool | None:
         if expectation := self._simulator.peek_observable_expectation(pauli):
@@ -92,3 +92,22 @@ class StabilizerReferee(Referee):
             # Nobody learns the state of an entangled qubit that is reset, so it is kept, unused.
             simulator.swap(qubit, simulator.num_qubits)
         getattr(simulator, f"reset_{basis.lower()}")(qubit)
+
+
+# Stim runs a circuit several times faster than it applies a tableau.
+
+
+@lru_cache(4096)
+def _named(gate: str, qubits: tuple[int, ...]) -> stim.Circuit:
+    return stim.Circuit(f"{gate} {' '.join(map(str, qubits))}")
+
+
+@lru_cache(4096)
+def _stood_in(kind: MagicKind, texts: tuple[str, ...], outcomes: tuple[bool, ...]) -> stim.Circuit:
+    """|Y> gives S on outcome 0 and its inverse on outcome 1. The corrections follow."""
+    paulis, circuit = list(map(stim.PauliString, texts)), stim.Circuit()
+    turns = (quarter_turn(-p if a else p) for p, a in zip(paulis, outcomes, strict=True))
+    for gate in (*turns, *corrections(kind, paulis, outcomes)):
+        for part in gate.tableau.to_circuit():
+            circuit += _named(part.name, tuple(gate.qubits[t.value] for t in part.targets_copy()))
+    return circuit
