@@ -30,8 +30,8 @@ class TelsOptions:
         strategy: What a violated parity check leads to, such as "detect": measuring again.
         dm: The rounds of an encoded merge.
         remeasure_dm: The rounds of a merge that measures again.
-        max_paulis: The largest set, by default 12 or a matrix's rows. Each magic qubit in a set
-            takes a port.
+        max_paulis: The largest block of a set, by default 12 or a matrix's rows. Each magic qubit
+            in a block takes a port.
     """
 
     code: str | MeasurementCode | None = None

@@ -24,7 +24,7 @@ TelsStrategy = Annotated[
     str | None, Option(help="Implies --tels.", metavar="detect|correct|hybrid")
 ]
 TelsDm = Annotated[int | None, Option(help="Rounds of an encoded merge. Implies --tels.")]
-TelsSize = Annotated[int | None, Option(help="The most Paulis in a set. Implies --tels.")]
+TelsSize = Annotated[int | None, Option(help="The most Paulis in a block. Implies --tels.")]
 Magic = Annotated[
     str | None,
     Option(
