@@ -102,7 +102,7 @@ def long_memory_pieces(distance, rounds, rounds_a_call):
     yield np.zeros(distance**2, bool)
 
 
-def merges(dx, dz, count, p=1e-3, eta=100):
+def merges(dx, dz, count, p=1e-3, eta=100, noise=None):
     """`count` merges, X⊗X and X⊗Z in turn, each checked against the final readout."""
     program = stim.Circuit(f"""
         RX 0 1
@@ -114,7 +114,9 @@ def merges(dx, dz, count, p=1e-3, eta=100):
         M 2
     """)
     options = ScheduleOptions(dx=dx, dz=dz, dm=dz)
-    schedule = build_schedule(program, None, options, BiasedNoise(p=p, eta=eta))
+    schedule = build_schedule(program, None, options, noise or BiasedNoise(p=p, eta=eta))
     rounds = sum(getattr(item, "repeat", 0) for item in schedule.sequence)
-    name = f"merges {dx}x{dz} p={p:g} eta={eta}"
+    name = f"merges {dx}x{dz} " + (
+        f"{noise.model} p={noise.p:g}" if noise else f"p={p:g} eta={eta}"
+    )
     return Case(name, to_stim(schedule), dz, rounds, schedule)

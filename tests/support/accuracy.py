@@ -1,5 +1,7 @@
 """Oracles for weights that change from shot to shot, and for gaps. PyMatching does the matching."""
 
+from functools import cached_property
+
 import numpy as np
 import pymatching
 from scipy import sparse
@@ -35,6 +37,7 @@ class FlatGraph:
             self.checks, weights, faults_matrix=self.effects
         )
 
+    @cached_property
     def misreading_edges(self):
         """For each measurement, the edge that Stim's converter makes of flipping it; else -1."""
         reference = self.circuit.reference_sample()
@@ -44,7 +47,7 @@ class FlatGraph:
 
     def decode_rebuilt(self, events, flip_probabilities, described):
         """With a new graph for each shot, in which misreadings have their own probabilities."""
-        edges = self.misreading_edges()
+        edges = self.misreading_edges
         predictions = []
         for shot, given in zip(events, flip_probabilities, strict=True):
             biases = 1 - 2 * self.probabilities

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from surgery_runtime.decoding.engine.examiners import structs as own
+from surgery_runtime.decoding.engine.examiners.few_faults import TRAIL_LENGTH
 from surgery_runtime.decoding.engine.examiners.gaps import examine_gaps
 from surgery_runtime.decoding.engine.examiners.splicing import LARGEST_GROUP
 from surgery_runtime.decoding.engine.examiners.thorough import examine_thoroughly
@@ -65,6 +66,7 @@ class Thorough:
         _attach_zeros(inquiry, num_nodes + 1, at=np.int32)
         _attach_zeros(inquiry, 1 << LARGEST_GROUP, sums=own.Sum.dtype)
         _attach_zeros(inquiry, 1 << room.bit_length(), buckets=np.int32)
+        _attach_zeros(inquiry, TRAIL_LENGTH, trail=np.int64)
         inquiry.bucket_mask = (1 << room.bit_length()) - 1
 
 

@@ -7,8 +7,10 @@ edge is then weighed by what its partners say of it. What its own detectors say 
 
 from __future__ import annotations
 
+import math
+
 from surgery_runtime.decoding.engine.examiners.structs import Inquiry
-from surgery_runtime.decoding.engine.examiners.suspects import add_suspect, find_suspect
+from surgery_runtime.decoding.engine.examiners.suspects import add_suspect, find_suspect, scrambled
 from surgery_runtime.decoding.engine.kernel.graph import arcs_at, discount_edge, find_arc, tables_at
 from surgery_runtime.decoding.engine.kernel.native import compiled, inlined
 from surgery_runtime.decoding.engine.kernel.structs import (
@@ -20,12 +22,18 @@ from surgery_runtime.decoding.engine.kernel.structs import (
     Matcher,
 )
 
+MANY_SUSPECTS = 110
+"""With fewer, beliefs settle a sweep sooner, and a variation finds too little to be worth it."""
 _SWEEPS = 4
 _QUIET = 0.03
 """The evidence of a detector that did not fire, until its neighbours have been heard."""
 _TINY = 1e-25
 """Keeps all evidence finite."""
-_TELLING = 1.0
+_SCATTER = 1.4
+"""A variation changes the logarithm of an edge's own odds by up to this much."""
+_NOTICEABLE = 0.3
+"""A smaller relative change of an edge's odds is not worth a discount."""
+_TELLING = 3.0
 """With a lower ratio than this, a suspect hardly changes the weights of its partners."""
 
 
@@ -121,6 +129,16 @@ def _connect_ports(inquiry: Inquiry, m: Matcher) -> None:
 
 
 @inlined
+def _suppose(inquiry: Inquiry, variation: int) -> None:
+    """Variation 0 has the true odds. Others scatter them, always in the same way."""
+    for index in range(1, inquiry.num_suspects + 1):
+        suspect = inquiry.suspects[index]
+        suspect.supposed = suspect.alone
+        if variation:
+            suspect.supposed *= math.exp(_SCATTER * scrambled(index << 8 | variation) * 2.0**-63)
+
+
+@inlined
 def _hear_detector(inquiry: Inquiry, index: int) -> None:
     """Tells each port how likely the others are to leave its detector unexplained."""
     vertex, ports = inquiry.vertices[index], inquiry.ports
@@ -157,24 +175,28 @@ def _hear_partners(inquiry: Inquiry, is_first: bool) -> None:
         suspect = suspects[index]
         suspect.ratio = ports[suspect.port].ratio * ports[ports[suspect.port].opposite].ratio
         if is_first:  # Partners that are no suspects are taken not to have happened.
-            suspect.odds = suspect.alone + suspect.paired
+            suspect.odds = suspect.supposed + suspect.paired
+    for position in range(2, inquiry.num_pairs if is_first else 0):
+        pairs[position].belief = pairs[position].odds
     for position in range(2, inquiry.num_pairs):
         pair, reverse = pairs[position], pairs[position ^ 1]
         other = suspects[pair.other]
-        others = max(other.odds - reverse.belief, other.alone)
+        others = max(other.odds - reverse.belief, other.supposed)
         belief = pair.odds * _ratio_of_fault(other.ratio, others)
         own = suspects[reverse.other]
-        own.odds = max(own.odds + (belief - pair.belief), own.alone)
+        own.odds = max(own.odds + (belief - pair.belief), own.supposed)
         pair.belief = belief
 
 
 @compiled
-def propagate(inquiry: Inquiry, m: Matcher, events: Event, num_events: int) -> None:
+def propagate(inquiry: Inquiry, m: Matcher, events: Event, num_events: int, variation: int) -> None:
     """Leaves in each suspect the odds that its partners give it."""
     _gather_suspects(inquiry, m, events, num_events)
     _connect_ports(inquiry, m)
+    _suppose(inquiry, variation)
     inquiry.num_believed = 0 if m.overflowed else inquiry.num_suspects
-    for sweep in range(0 if m.overflowed else _SWEEPS):
+    sweeps = _SWEEPS if inquiry.num_suspects >= MANY_SUSPECTS else _SWEEPS - 1
+    for sweep in range(0 if m.overflowed else sweeps):
         for index in range(inquiry.num_vertices):
             _hear_detector(inquiry, inquiry.num_vertices - index if sweep & 1 else index + 1)
         _hear_partners(inquiry, sweep == 0)
@@ -182,9 +204,9 @@ def propagate(inquiry: Inquiry, m: Matcher, events: Event, num_events: int) -> N
 
 @compiled
 def _add_odds(m: Matcher, node: int, step: int, odds: float) -> None:
-    if odds * CERTAIN >= 1:  # Not so if it is no number.
+    if abs(odds) * CERTAIN >= 1:  # Not so if it is no number.
         discount_edge(
-            m, node, step, CHANCE, int(CERTAIN * (0.5 if odds > 1 else odds / (1 + odds)))
+            m, node, step, CHANCE, int(CERTAIN * (0.5 if odds > 1 else odds / (1 + abs(odds))))
         )
 
 
@@ -194,7 +216,7 @@ def discount_by_beliefs(inquiry: Inquiry, m: Matcher) -> None:
     m.surcharged = 1
     for index in range(1, inquiry.num_believed + 1):
         suspect = inquiry.suspects[index]
-        if suspect.odds > suspect.alone * 1.05:
+        if abs(suspect.odds - suspect.alone) > _NOTICEABLE * suspect.alone:
             _add_odds(m, suspect.start, suspect.step, suspect.odds - suspect.alone)
         ratio = _ratio_of_fault(suspect.ratio, suspect.odds)
         if ratio > _TELLING:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 
-from surgery_runtime.decoding.engine.examiners.structs import Inquiry, Suspect
+from surgery_runtime.decoding.engine.examiners.structs import Inquiry, Pair, Suspect
 from surgery_runtime.decoding.engine.examiners.suspects import suspect_of
 from surgery_runtime.decoding.engine.kernel.native import compiled, inlined
 from surgery_runtime.decoding.engine.kernel.structs import Matcher
@@ -17,6 +17,26 @@ LARGEST_GROUP = 8
 """Larger groups of edges are weighed in parts."""
 SAME, NO_BETTER, BETTER = range(3)
 _TIE = 1e-6
+
+
+@compiled
+def _with_a_third(inquiry: Inquiry, pair: Pair, rest: int) -> float:
+    """The odds that a pair's fault also causes one of `rest`, with any faults for the remainder.
+
+    Three edges of which each two are partners are taken to have a fault in common.
+    """
+    total, position = 0.0, pair.next
+    while position:
+        third = inquiry.pairs[position]
+        bit = (1 << inquiry.suspects[third.other].place) >> 1
+        index = inquiry.suspects[pair.other].pairs if rest & bit else 0
+        while index and inquiry.pairs[index].other != third.other:
+            index = inquiry.pairs[index].next
+        if index:
+            odds = min(pair.odds, third.odds, inquiry.pairs[index].odds)
+            total += odds * inquiry.sums[rest ^ bit].odds
+        position = third.next
+    return total
 
 
 @compiled
@@ -43,7 +63,7 @@ def _weigh_group(inquiry: Inquiry, seed: int) -> float:
                     group[size] = pair.other
                     size += 1
                 position = pair.next
-        # The last edge of a subset happened alone, or together with one of the others.
+        # The last edge of a subset happened alone, or together with one or two of the others.
         sums[0].odds = 1.0
         for last in range(stop - first):
             suspect = suspects[group[first + last]]
@@ -54,6 +74,8 @@ def _weigh_group(inquiry: Inquiry, seed: int) -> float:
                     bit = (1 << suspects[pair.other].place) >> 1
                     if rest & bit:
                         odds += pair.odds * sums[rest ^ bit].odds
+                        if rest != bit:
+                            odds += _with_a_third(inquiry, pair, rest ^ bit)
                     position = pair.next
                 sums[rest | 1 << last].odds = odds
         total += math.log(sums[(1 << stop - first) - 1].odds)

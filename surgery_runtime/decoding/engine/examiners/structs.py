@@ -17,10 +17,12 @@ class Suspect(Struct):
 
     alone: float
     """The odds of the faults that cause this edge and no other."""
+    supposed: float
+    """What belief propagation takes those to be."""
     paired: float
     """The odds of its pairs, before any evidence."""
     odds: float
-    """`alone`, and the odds of its pairs as far as the other edges bear them out."""
+    """`supposed`, and the odds of its pairs as far as the other edges bear them out."""
     ratio: float
     """The evidence of the detectors at its ends."""
     start: int32
@@ -131,6 +133,8 @@ class Inquiry(Struct):
     """Chosen suspects that pairs join."""
     sums: Sum
     """`1 << LARGEST_GROUP` of them."""
+    trail: Pointer[int]
+    """`TRAIL_LENGTH` entries, for the search for the fewest faults."""
     num_first_steps: int
     """The length in use of `first_steps`."""
     num_suspects: int
@@ -145,6 +149,10 @@ class Inquiry(Struct):
     """How many discounts the window came with."""
     stamp: int
     """Counts the weighings."""
+    num_beliefs: int
+    """How many of the window's matchings follow a belief propagation of their own."""
+    is_contested: int
+    """Whether any of those differed from the best solution before it."""
 
 
 # Complementary gaps.

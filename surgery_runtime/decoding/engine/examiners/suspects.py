@@ -11,6 +11,22 @@ from surgery_runtime.decoding.engine.kernel.structs import LEAST_ALONE, WEIGHT_U
 
 
 @inlined
+def scrambled(value: int) -> int:
+    """64 bits that look random."""
+    mixed = (value + 1) * 0x5851F42D4C957F2D
+    return (mixed ^ mixed >> 29) * 0x14057B7EF767814F
+
+
+@inlined
+def flips_of(m: Matcher, start: int, edge: int) -> int:
+    """A hash of the registers that an edge flips. Those of several edges combine by XOR."""
+    tables, flips = tables_at(m, start), 0
+    for index in range(tables.kinds[edge].first_effect, tables.kinds[edge].stop_effect):
+        flips ^= scrambled(tables.effects[index].register)
+    return flips
+
+
+@inlined
 def _bucket(inquiry: Inquiry, start: int, step: int) -> int:
     return (5 * start + 83 * step) & inquiry.bucket_mask
 
@@ -29,7 +45,7 @@ def find_suspect(inquiry: Inquiry, start: int, step: int) -> int:
 @inlined
 def _join(inquiry: Inquiry, index: int, own: int, other: int, odds: float) -> None:
     pair, suspect = inquiry.pairs[index], inquiry.suspects[own]
-    pair.odds = pair.belief = odds
+    pair.odds = odds
     pair.other = other
     pair.next = suspect.pairs
     suspect.pairs = index

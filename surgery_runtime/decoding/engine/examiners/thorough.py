@@ -2,20 +2,31 @@
 
 0. The first solution's edges are made heavier, and their partners lighter. If matching still finds
    much the same edges, the window is settled.
-1. Otherwise belief propagation gives new weights.
+1. Otherwise belief propagation gives new weights. In a busy window it does so again, with
+   scattered odds.
 2. If those bring something new, the best edges so far are made heavier, to find a rival.
 3. If the rival is better somewhere, a second is sought.
 
-The first solution is plain matching's, and a part of it is given up only for likelier faults.
+The first solution is plain matching's, and a part of it is given up only for likelier faults. It
+stands whole if so few faults explain the window that it is sure to correct them.
 """
 
 from __future__ import annotations
 
-from surgery_runtime.decoding.engine.examiners.beliefs import discount_by_beliefs, propagate
+from surgery_runtime.decoding.engine.examiners.beliefs import (
+    MANY_SUSPECTS,
+    discount_by_beliefs,
+    propagate,
+)
+from surgery_runtime.decoding.engine.examiners.few_faults import MOST_FAULTS, fewest_faults_deny
 from surgery_runtime.decoding.engine.examiners.splicing import BETTER, SAME, splice
 from surgery_runtime.decoding.engine.examiners.structs import Inquiry
-from surgery_runtime.decoding.engine.examiners.suspects import forget_suspects, suspect_of
-from surgery_runtime.decoding.engine.kernel.graph import discount_edge, keep_discounts, tables_at
+from surgery_runtime.decoding.engine.examiners.suspects import (
+    flips_of,
+    forget_suspects,
+    suspect_of,
+)
+from surgery_runtime.decoding.engine.kernel.graph import discount_edge, keep_discounts
 from surgery_runtime.decoding.engine.kernel.native import compiled, inlined, struct_at
 from surgery_runtime.decoding.engine.kernel.structs import (
     PENALTY,
@@ -30,6 +41,7 @@ _DOUBT = 3 * WEIGHT_UNIT // 4
 """A solution is in doubt if it does not survive this much more weight on each of its edges."""
 _MANY_CHANGES = 6
 """With fewer nodes at which it changes, and the same flips, it is not."""
+_VARIATIONS = 1
 _RIVALRY = 3 * WEIGHT_UNIT // 4
 """The penalty that finds the first rival. The second gets twice as much."""
 
@@ -37,19 +49,18 @@ _inquiry_at = struct_at(Inquiry)
 
 
 @compiled
-def _mark_edges(inquiry: Inquiry, m: Matcher, steps: Step, count: int) -> int:
-    """Toggles each edge at its earlier end. Returns a hash of the registers that they flip."""
+def _flips_of_all(m: Matcher, steps: Step, count: int) -> int:
     flips = 0
     for position in range(count):
-        step = steps[position]
-        inquiry.at[step.start] ^= 2 * (step.end - step.start) + 1
-        tables = tables_at(m, step.start)
-        for index in range(
-            tables.kinds[step.edge].first_effect, tables.kinds[step.edge].stop_effect
-        ):
-            mixed = (tables.effects[index].register + 1) * 0x5851F42D4C957F2D
-            flips ^= (mixed ^ mixed >> 29) * 0x14057B7EF767814F
+        flips ^= flips_of(m, steps[position].start, steps[position].edge)
     return flips
+
+
+@inlined
+def _mark_edges(inquiry: Inquiry, steps: Step, count: int) -> None:
+    """Toggles each edge at its earlier end."""
+    for position in range(count):
+        inquiry.at[steps[position].start] ^= 2 * (steps[position].end - steps[position].start) + 1
 
 
 @compiled
@@ -66,9 +77,23 @@ def _count_marks(inquiry: Inquiry, steps: Step, count: int) -> int:
 def _is_in_doubt(inquiry: Inquiry, m: Matcher) -> bool:
     """Whether the latest solution flips other registers than the first, or is far from it."""
     first, count = inquiry.first_steps, inquiry.num_first_steps
-    flips = _mark_edges(inquiry, m, first, count) ^ _mark_edges(inquiry, m, m.steps, m.num_steps)
+    if _flips_of_all(m, first, count) != _flips_of_all(m, m.steps, m.num_steps):
+        return True
+    _mark_edges(inquiry, first, count)
+    _mark_edges(inquiry, m.steps, m.num_steps)
     changes = _count_marks(inquiry, first, count) + _count_marks(inquiry, m.steps, m.num_steps)
-    return flips != 0 or changes >= _MANY_CHANGES
+    return changes >= _MANY_CHANGES
+
+
+@inlined
+def _defies_few_faults(inquiry: Inquiry, s: Stream) -> bool:
+    """Whether the latest solution overrules the first, though few faults speak against it."""
+    m, examiner = s.matcher, s.examiner
+    flips = _flips_of_all(m, m.steps, m.num_steps)
+    if s.hinted or flips == _flips_of_all(m, inquiry.first_steps, inquiry.num_first_steps):
+        return False  # Hints make some faults all but certain, so their number says little.
+    most = min(s.lookahead // 2 - 1, MOST_FAULTS)  # The lookahead is at least d + 1.
+    return fewest_faults_deny(inquiry, m, examiner.events, examiner.num_events, most, flips)
 
 
 @inlined
@@ -109,6 +134,26 @@ def _adopt_chosen(inquiry: Inquiry, m: Matcher) -> None:
             m.num_steps += 1
 
 
+@inlined
+def _wants_more(inquiry: Inquiry, s: Stream, outcome: int) -> bool:
+    """Sets the discounts for a further matching, if the latest one's outcome calls for it."""
+    m, examiner = s.matcher, s.examiner
+    done = examiner.turn - 1  # The first turn only raised the doubt.
+    if done == 0:
+        inquiry.num_beliefs, inquiry.is_contested = 1, 0
+    else:
+        inquiry.is_contested |= outcome != SAME
+    rivals = done - inquiry.num_beliefs
+    if rivals < 0:
+        propagate(inquiry, m, examiner.events, examiner.num_events, done)
+        if inquiry.num_believed >= MANY_SUSPECTS:
+            inquiry.num_beliefs = 1 + _VARIATIONS
+    elif not (inquiry.is_contested if rivals == 0 else rivals == 1 and outcome == BETTER):
+        return False
+    _doubt(inquiry, m, max(rivals + 1, 0) * _RIVALRY)
+    return True
+
+
 def examine_thoroughly(s: Stream) -> int:
     """Leaves the best solution in the stream's matcher, with the discounts that it implies."""
     examiner, m = s.examiner, s.matcher
@@ -121,24 +166,22 @@ def examine_thoroughly(s: Stream) -> int:
         return 1
     keep_discounts(m, inquiry.num_given)
     first_steps, count = inquiry.first_steps, inquiry.num_first_steps
-    if turn == 1 and not _is_in_doubt(inquiry, m):
-        m.num_steps = count
-        for position in range(count):
-            step = first_steps[position]
-            _set_step(m.steps[position], step.start, step.end, step.edge)
-    else:
+    keeps_first = turn == 1 and not _is_in_doubt(inquiry, m)
+    if not keeps_first:
         if turn == 1:
             forget_suspects(inquiry)
             for position in range(count):
                 step = first_steps[position]
                 inquiry.suspects[suspect_of(inquiry, m, step.start, step.end)].chosen ^= 1
-        outcome = splice(inquiry, m)
-        if turn == 1:
-            propagate(inquiry, m, examiner.events, examiner.num_events)
-        if turn == 1 or (turn == 2 and outcome != SAME) or (turn == 3 and outcome == BETTER):
-            _doubt(inquiry, m, (turn - 1) * _RIVALRY)
+        if _wants_more(inquiry, s, splice(inquiry, m)):
             return 1
         _adopt_chosen(inquiry, m)
+        keeps_first = _defies_few_faults(inquiry, s)
+    if keeps_first:
+        m.num_steps = count
+        for position in range(count):
+            step = first_steps[position]
+            _set_step(m.steps[position], step.start, step.end, step.edge)
     if s.cut_node < m.num_nodes or s.num_examiners > 1:
         discount_partners(s, s.cut_node)
         keep_discounts(m, m.num_discounts)
