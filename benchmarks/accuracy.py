@@ -8,6 +8,7 @@ processor time. Tesseract's needs `pip install tesseract-decoder`.
 
 import sys
 import time
+from dataclasses import replace
 from importlib.util import find_spec
 from itertools import count
 from pathlib import Path
@@ -35,13 +36,13 @@ sys.path.insert(0, str(ROOT / "tests"))
 from support.accuracy import FlatGraph, events_and_flips  # noqa: E402
 
 BATCH_BITS = 2_000_000
-TESSERACT_SECONDS = 8
+TESSERACT_SECONDS = 5
 
 
-def memory(distance, rounds, noise, chip=None):
+def memory(distance, rounds, noise):
     program = "R 0\n" + "TICK\n" * rounds + "M 0"
     options = ScheduleOptions(dx=distance, dz=distance, dm=distance)
-    schedule = build_schedule(program, chip, options, noise)
+    schedule = build_schedule(program, None, options, noise)
     circuit = to_stim(schedule, noise=noise.model_copy(update={"leakage": None}))
     name = f"memory d={distance}, {schedule.num_rounds} rounds"
     return Case(name, circuit, distance, schedule.num_rounds, schedule)
@@ -101,7 +102,7 @@ def thorough_row(case, batches):
         also_wrong = (found != flips).any(axis=1)
         shots, ours, theirs = shots + len(events), ours + wrong.sum(), theirs + also_wrong.sum()
         differing += (wrong != also_wrong).sum()
-        if min(ours, theirs) >= 2 * FAILURES:
+        if min(ours, theirs) >= 3 * FAILURES // 2:
             break
     return {
         "case": case.name,
@@ -216,8 +217,8 @@ def priors():
     described = memory(5, 10, noise)
     for name, spread, bad in (("uneven", 0.7, ((4, 4), (5, 5))), ("as described", 0, None)):
         chip = uneven_chip(described.schedule.hardware, spread, bad, np.random.default_rng(1))
-        true = memory(5, 10, noise, chip)
-        assert true.circuit.without_noise() == described.circuit.without_noise()
+        schedule = replace(described.schedule, hardware=chip)
+        true = replace(described, schedule=schedule, circuit=to_stim(schedule))
         training = true.circuit.compile_sampler(seed=0).sample(50_000)
         learnt = {n: calibrate(described.schedule, training[:n]) for n in (1000, len(training))}
         for correlated in (False, True):
@@ -230,7 +231,7 @@ def priors():
             for bits, _, _ in batches_of(true):
                 shots += len(bits)
                 failures += [true.failed(each.decode_batch(bits)).sum() for each in decoders]
-                if failures.min() >= 3 * FAILURES:
+                if failures.min() >= (10 if spread else 2) * FAILURES:  # The gap is a small share.
                     break
             uniform, best, *others = failures.tolist()
             for (size, found), failed in zip(learnt.items(), others, strict=True):

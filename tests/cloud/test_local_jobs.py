@@ -6,7 +6,9 @@ from scipy.stats import binomtest
 from support.devices import SQUARE_DEVICES, device_schedule
 
 from schedulers import save_schedule
+from surgery_runtime import calibrate, load_priors
 from surgery_runtime.export.stim_circuit import to_stim
+from surgery_runtime.vendors import fetching
 from surgery_runtime.vendors.fetching import fetch
 from surgery_runtime.vendors.job_record import JobFiles
 from surgery_runtime.vendors.report import analyse
@@ -61,3 +63,20 @@ def test_a_clifford_program_is_scheduled_for_the_backend_that_it_is_sent_to(surg
     surgery("submit", program, "--backend", "ibm:fake_nighthawk", "--noiseless", "--shots", 3)
     assert surgery("fetch", tmp_path / "pair.job.json", "-o", tmp_path / "out.01").code == 0
     assert (tmp_path / "out.01").read_text() == "01\n" * 3
+
+
+def test_a_job_is_decoded_with_rates_learnt_from_its_own_shots(surgery, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    save_schedule(device_schedule(SQUARE_DEVICES[0]), "s.json")
+    assert surgery("submit", "s.json", "--noiseless", "--shots", 12).code == 0
+    files = JobFiles(tmp_path / "s.job.json")
+    _, schedule, _ = fetch(files)
+    bits = to_stim(schedule).compile_sampler(seed=1).sample(12)
+    monkeypatch.setattr(fetching, "fetch", lambda *_: (fetch(files)[0], schedule, bits))
+    command = ("fetch", "s.job.json", "--thorough", "--json")
+    report = json.loads(surgery(*command, "--save-priors", "p.json", "-o", "a.01").out)
+    assert report["worse_than_described"] == []
+    assert load_priors("p.json") == calibrate(schedule, bits).priors
+    assert surgery(*command, "--priors", "p.json", "-o", "b.01").code == 0
+    assert (tmp_path / "a.01").read_text() == (tmp_path / "b.01").read_text()
+    assert "does not go with" in surgery(*command, "--calibrate", "--priors", "p.json").err

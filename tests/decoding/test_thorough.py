@@ -32,15 +32,22 @@ def test_it_fails_less_often_than_correlated_pymatching():
     assert StreamDecoder(circuit, thorough=True).decode_batch(bits).sum() < 0.93 * theirs
 
 
-def test_windows_change_little_and_cuts_nothing():
+@pytest.mark.slow
+def test_windows_fail_no_more_often_than_whole_shots():
+    circuit = memory_circuit(3, 150, 0.002)
+    bits = circuit.compile_sampler(seed=2).sample(20_000)
+    decoders = (StreamDecoder(circuit, thorough=True, lookahead=each) for each in (None, 200))
+    windows, whole = (decoder.decode_batch(bits).sum() for decoder in decoders)
+    assert 1000 < windows < 1.02 * whole
+
+
+def test_cuts_and_threads_change_nothing():
     circuit = memory_circuit(3, 150, 0.004)
-    bits = circuit.compile_sampler(seed=2).sample(300)
-    decoder = StreamDecoder(circuit, thorough=True)
+    bits = circuit.compile_sampler(seed=2).sample(20)
+    decoder = StreamDecoder(circuit, thorough=True, threads=2)
     results = decoder.decode_batch(bits)
-    whole = StreamDecoder(circuit, thorough=True, lookahead=200, threads=2).decode_batch(bits)
-    correlated = StreamDecoder(circuit, correlated=True).decode_batch(bits)
-    assert 4 * (results != whole).sum() < (results != correlated).sum()
-    for shot, expected in zip(bits[:20], results, strict=False):
+    assert (results != StreamDecoder(circuit, correlated=True).decode_batch(bits)).any()
+    for shot, expected in zip(bits, results, strict=True):
         decoder.reset()
         for piece in np.array_split(shot, 37):
             decoder.push(piece)
