@@ -235,7 +235,8 @@ class AdaptedPlacement(Placement):
         is_all_z = not kept["Z"]
         is_dz = dz < dx or (is_all_z and (dz == dx or len(self.bus(terms).rects) == 1))
         kept["Z" if is_dz and kept["X"] else "X"].append(across)
-        self._merged_rounds[terms, fresh, len(shapes)] = rounds
+        key = terms, fresh, len(shapes)
+        self._merged_rounds[key] = max(rounds, self._merged_rounds.get(key, 0))
         return (
             Kept(name, min(kept["X"]), min(kept["Z"], default=None), reached, len(shapes)),
             Pace(len(shapes), code.common_period, -lead),

@@ -126,7 +126,7 @@ class Fitter:
                     refusals.append(refusal)
                     continue
                 is_hooked = folding.harmful and choices[-1].standing[0] > sketch.standing[0]
-                if len(choices) == _MOST_TRIES or not (thorough or is_hooked):
+                if len(choices) == _MOST_TRIES - has_seam or not (thorough or is_hooked):
                     break
             if choices:
                 return min(choices, key=lambda each: each.standing)

@@ -66,17 +66,18 @@ def find_folds(code: CutCode, lean: int, deep: bool) -> Folding:
     pieces the others. With `deep`, folds have more layers, so that two are nearly always enough.
     """
     regular, fences = _regular_squares(code), fences_of(code)
+    has_seam = max(map(len, code.pieces), default=0) > 4
 
     def best(attempts: Iterable[tuple[int, int]], resting: int | None = None) -> Folding | None:
         found = list[Folding]()
         for depth, rings in attempts:
             problem = _Problem(code, depth, lean, regular[rings], resting)
             found += filter(None, [problem.solve(fences)])
-            if found and not found[-1].harmful:
+            # A seam's problem is so large that a second is worth it only for lack of any answer.
+            if found and (has_seam or not found[-1].harmful):
                 break
         return min(found, key=lambda each: each.harmful, default=None)
 
-    has_seam = max(map(len, code.pieces), default=0) > 4
     attempts = _ACROSS_SEAMS if has_seam else _DEEP if deep else _SHALLOW
     if deep and (whole := best(attempts)):
         return whole
@@ -336,10 +337,15 @@ class _Problem:
 
 
 def _most_of(solver: Any, wanted: list[int]) -> list[int]:
-    """Gives up the newest variable of each conflict, until the solver has a model of the rest."""
+    """Gives up the newest variable of each conflict, until the solver has a model of the rest.
+
+    Questions that are too hard cost ever more variables, so that there are only a few.
+    """
+    dropped = len(wanted) // 16 + 1
     while wanted and not (answer := _solves(solver, wanted)):
         if answer is None:
-            del wanted[len(wanted) * 3 // 4 :]
+            del wanted[-dropped:]
+            dropped *= 2
         else:
             wanted.remove(max(solver.get_core()))
     return wanted
