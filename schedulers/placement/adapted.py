@@ -22,7 +22,7 @@ from schedulers.options import ScheduleOptions
 from schedulers.placement.drafts import Demand
 from schedulers.placement.fitting import Choice, Fitter, Standing
 from schedulers.placement.placement import Cycle, Opening, Placement, frame_registers
-from schedulers.placement.seeding import Seeded, grown, injected, squares_in, y_state
+from schedulers.placement.seeding import Seeded, injected, squares_in, y_state
 from schedulers.placement.trials import lengthened, memory_trials, merge_trial
 from schedulers.schedule.kept import Kept
 from schedulers.schedule.schedule import PatchInfo
@@ -53,7 +53,7 @@ class AdaptedPlacement(Placement):
         self._patch = cache(self._choose_patch)
         self._merge = cache(self._choose_merge)
         self._lengthened = cache(self._lengthen)
-        self._y_state, self._growth = cache(self._make_y_state), cache(self._make_growth)
+        self._y_state = cache(self._make_y_state)
         self._injection = cache(self._make_injection)
         self._merged_rounds: dict[tuple[Terms, int | None, int], int] = {}
         """By the product, its fresh patch and the length of the whole merge."""
@@ -143,9 +143,6 @@ class AdaptedPlacement(Placement):
     def injection(self, patch: int, injection: Injection, state: State) -> tuple[Opening, int]:
         return self._injection(patch, injection, state)
 
-    def growth(self, source: int, target: int) -> Opening:
-        return self._growth(source, target)
-
     def describe(self, names: Iterable[str]) -> tuple[PatchInfo, ...]:
         def qubits(sites: Iterable[Site]) -> tuple[int, ...]:
             return tuple(map(self.chip.index, sites))
@@ -206,16 +203,6 @@ class AdaptedPlacement(Placement):
             )
         checked = injection.rounds if seeded.square.width > 1 else 1
         return tuple(_regions(patch, shapes) for shapes in seeded.rounds), checked
-
-    def _make_growth(self, source: int, target: int) -> Opening:
-        small, name = self.patches[source], f"the growth of {self._names[source]}"
-        old, new = self._patch(source), self._patch(target)
-        wanted = -max(old.standing.shortfall, new.standing.shortfall)
-        with self._blaming(name, ((target, ""),)):
-            seeded = grown(self._fitter, small, old.code, new.code, wanted)
-        asked = small._replace(height=min(small[2:]))
-        self._announce(Kept(name, seeded.distance, None), asked, [self.patches[target]])
-        return tuple(_regions(target, shapes) for shapes in seeded.rounds)
 
     def _lengthen(self, terms: Terms, distance: int, fresh: int | None) -> tuple[Kept, Pace]:
         """What a merge keeps once it lasts long enough for its parity to have `distance`."""

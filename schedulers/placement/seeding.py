@@ -102,26 +102,6 @@ def injected(
     return _best(fitter, sound, rect, wanted, attempt)
 
 
-def grown(fitter: Fitter, small: Rect, old: PatchCode, new: PatchCode, wanted: int) -> Seeded:
-    """From a patch that lies within the new one."""
-    period, found, refusals = max(old.period, new.period), list[Seeded](), []
-    for corners in CORNERS:
-        try:
-            rounds = [resized(old, new, small, corners, start) for start in range(period)]
-            distance = min(
-                growth_distance(fitter.flaws.chip, old, shapes, new, start)
-                for start, shapes in enumerate(rounds)
-            )
-            found.append(Seeded(rounds, distance, small, period))
-        except Unfit as refusal:
-            refusals.append(refusal)
-        if found and found[-1].distance >= wanted:
-            break
-    if not found:
-        raise refusals[0]
-    return max(found, key=lambda each: each.distance)
-
-
 def squares_in(bounds: Rect, side: int) -> Iterator[Rect]:
     """All from that side down to 2, the largest first."""
     for own in range(side, 1, -1):

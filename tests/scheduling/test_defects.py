@@ -290,6 +290,7 @@ def test_a_picture_joins_the_gauge_checks_of_a_stabilizer(tmp_path):
     assert np.allclose(points.mean(axis=0), (7, 3), atol=0.01) and np.ptp(points, axis=0).max() > 2
 
 
+@pytest.mark.slow
 def test_a_split_that_stim_makes_up_is_no_fault():
     """Without reset, a misread qubit spoils both its readout and its next preparation."""
     chip = Hardware(grid="3x3", dead_qubits=[(4, 4), (5, 3)], has_reset=False)
@@ -330,6 +331,14 @@ def test_y_on_a_hex_lattice_says_that_it_has_no_distance():
     with pytest.warns(SurgeryWarning, match=r"\|Y> on y keeps dx=1 of 3"):
         schedule = build_schedule("MPP Y0 Y0", load_hardware("hex:16x16"))
     assert_sound(schedule, "MPP Y0 Y0")
+
+
+@pytest.mark.slow
+def test_a_factory_is_refused_by_name():
+    program = 'OPENQASM 3; include "stdgates.inc"; qubit q; bit c; h q; t q; h q; c = measure q;'
+    control, chip = ControlOptions(magic="distill"), load_hardware("hex:30x40")
+    with pytest.raises(InputError, match="a factory cannot run through"):
+        run_closed_loop(program, 1, control=control, hardware=chip)
 
 
 @pytest.mark.slow
