@@ -336,7 +336,7 @@ def test_y_on_a_hex_lattice_says_that_it_has_no_distance():
 @pytest.mark.slow
 def test_a_factory_is_refused_by_name():
     program = 'OPENQASM 3; include "stdgates.inc"; qubit q; bit c; h q; t q; h q; c = measure q;'
-    control, chip = ControlOptions(magic="distill"), load_hardware("hex:30x40")
+    control, chip = ControlOptions(magic="distill"), load_hardware("hex:16x60")
     with pytest.raises(InputError, match="a factory cannot run through"):
         run_closed_loop(program, 1, control=control, hardware=chip)
 
