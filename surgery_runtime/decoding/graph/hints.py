@@ -201,7 +201,7 @@ def _fired(
         detectors, end = round_.layer.detectors, end + round_.layer.num_measurements
         rows = np.concatenate((nothing, flips[np.maximum(detectors.records + end, -1)]))
         running = np.bitwise_xor.accumulate(rows)[detectors.offsets]
-        events: NDArray[np.uint8] = running[1:] ^ running[:-1]
+        events = (running[1:] ^ running[:-1]).astype(np.uint8)
         numbers, columns = np.nonzero(events)
         which, bits = np.nonzero(
             np.unpackbits(events[numbers, columns, None], 1, bitorder="little")
