@@ -94,19 +94,6 @@ def discount_partners(s: Stream, cut_node: int) -> None:
                 add_event(s, node, DISCOUNT, partner.step, weight)
 
 
-@inlined
-def _examine(s: Stream) -> None:
-    m = s.matcher
-    for index in range(s.num_examiners):
-        examiner = s.examiners[index]
-        s.examiner = examiner
-        examiner.turn = 0
-        while not m.overflowed and _call_examiner(examiner.function, s) and not m.overflowed:
-            match(examiner.matcher, examiner.events, examiner.num_events, SECOND_PASS)
-            m.overflowed |= examiner.matcher.overflowed
-            examiner.turn += 1
-
-
 @compiled
 def _decode(s: Stream, cut: int) -> bool:
     """Matches the window and commits the edges of its first `cut` layers, if there is room."""
@@ -125,7 +112,15 @@ def _decode(s: Stream, cut: int) -> bool:
         if role == FIRST_PASS and not m.overflowed:
             discount_partners(s, cut_node)
             keep_discounts(m, m.num_discounts)
-    _examine(s)
+    # Not a function of its own: `match` would be compiled again for an inlined caller.
+    for index in range(s.num_examiners):
+        examiner = s.examiners[index]
+        s.examiner = examiner
+        examiner.turn = 0
+        while not m.overflowed and _call_examiner(examiner.function, s) and not m.overflowed:
+            match(examiner.matcher, examiner.events, examiner.num_events, SECOND_PASS)
+            m.overflowed |= examiner.matcher.overflowed
+            examiner.turn += 1
     keep_discounts(m, 0)
     if m.overflowed or progress.num_events + m.num_steps >= m.room:
         m.overflowed = 0
