@@ -41,7 +41,7 @@ def test_an_array_that_is_one_too_short(engine, name, needed):
 
 def test_an_index_before_the_start(engine):
     engine._lane.progress.num_events = -1
-    with pytest.raises(IndexError, match=r"Event\.node is out of bounds in add_event"):
+    with pytest.raises(IndexError, match=r"Event\.node is out of bounds in read_layer"):
         engine.push(EVENTS)
 
 

@@ -55,7 +55,7 @@ def _copy(inquiry: Inquiry, source: int, target: int) -> None:
 
 
 @compiled
-def _are_partners(m: Matcher, start: int, edge: int, other_start: int, other_step: int) -> bool:
+def are_partners(m: Matcher, start: int, edge: int, other_start: int, other_step: int) -> bool:
     tables = tables_at(m, start)
     for position in range(tables.kinds[edge].first_partner, tables.kinds[edge].stop_partner):
         partner = tables.partners[position]
@@ -92,7 +92,7 @@ def _push_fault(
     for position in positions:
         if position >= 0:
             node, step = _partner_start(m, start, partners[position]), partners[position].step
-            if not _are_partners(m, last, last_edge, node, step):
+            if not are_partners(m, last, last_edge, node, step):
                 return False
             last, last_edge = node, find_arc(arcs_at(m, node), step).edge
             trail[top + _FLIPS] ^= flips_of(m, last, last_edge)

@@ -18,7 +18,11 @@ from surgery_runtime.decoding.engine.examiners.beliefs import (
     discount_by_beliefs,
     propagate,
 )
-from surgery_runtime.decoding.engine.examiners.few_faults import MOST_FAULTS, fewest_faults_deny
+from surgery_runtime.decoding.engine.examiners.few_faults import (
+    MOST_FAULTS,
+    are_partners,
+    fewest_faults_deny,
+)
 from surgery_runtime.decoding.engine.examiners.splicing import BETTER, SAME, splice
 from surgery_runtime.decoding.engine.examiners.structs import Inquiry
 from surgery_runtime.decoding.engine.examiners.suspects import (
@@ -86,13 +90,41 @@ def _is_in_doubt(inquiry: Inquiry, m: Matcher) -> bool:
 
 
 @inlined
+def _correctable(s: Stream) -> int:
+    """At most how many faults plain matching is sure to correct. The lookahead is at least d + 1.
+
+    Hints make some faults all but certain, so that their number says little.
+    """
+    return 0 if s.hinted else min(s.lookahead // 2 - 1, MOST_FAULTS)
+
+
+@inlined
+def _is_beyond_doubt(s: Stream) -> bool:
+    """Whether the solution is one fault: an edge, or two that are partners."""
+    m = s.matcher
+    if m.num_steps > 2 or _correctable(s) < 1:
+        return False
+    one, other = m.steps[0], m.steps[m.num_steps - 1]
+    step = other.end - other.start
+    return m.num_steps == 1 or are_partners(m, one.start, one.edge, other.start, step)
+
+
+@inlined
+def _adopt_partners(s: Stream) -> None:
+    """For the next window, and for the gaps."""
+    if s.cut_node < s.matcher.num_nodes or s.num_examiners > 1:
+        discount_partners(s, s.cut_node)
+        keep_discounts(s.matcher, s.matcher.num_discounts)
+
+
+@inlined
 def _defies_few_faults(inquiry: Inquiry, s: Stream) -> bool:
     """Whether the latest solution overrules the first, though few faults speak against it."""
     m, examiner = s.matcher, s.examiner
     flips = _flips_of_all(m, m.steps, m.num_steps)
-    if s.hinted or flips == _flips_of_all(m, inquiry.first_steps, inquiry.num_first_steps):
-        return False  # Hints make some faults all but certain, so their number says little.
-    most = min(s.lookahead // 2 - 1, MOST_FAULTS)  # The lookahead is at least d + 1.
+    if flips == _flips_of_all(m, inquiry.first_steps, inquiry.num_first_steps):
+        return False
+    most = _correctable(s)
     return fewest_faults_deny(inquiry, m, examiner.events, examiner.num_events, most, flips)
 
 
@@ -159,7 +191,8 @@ def examine_thoroughly(s: Stream) -> int:
     examiner, m = s.examiner, s.matcher
     inquiry, turn = _inquiry_at(examiner.state), examiner.turn
     if turn == 0:
-        if m.num_steps == 0 or m.unexplained:
+        if m.num_steps == 0 or m.unexplained or _is_beyond_doubt(s):
+            _adopt_partners(s)
             return 0
         examiner.events, examiner.num_events = s.events, s.progress.num_events
         _challenge(inquiry, s)
@@ -182,7 +215,5 @@ def examine_thoroughly(s: Stream) -> int:
         for position in range(count):
             step = first_steps[position]
             _set_step(m.steps[position], step.start, step.end, step.edge)
-    if s.cut_node < m.num_nodes or s.num_examiners > 1:
-        discount_partners(s, s.cut_node)
-        keep_discounts(m, m.num_discounts)
+    _adopt_partners(s)
     return 0
