@@ -92,11 +92,11 @@ class Shot:
             if not controller.has_results(origin + leg.num_results):
                 return
             self._unjudged.popleft()
-            if self._referee:
-                for what, readings in leg.events:
-                    self._referee.follow(
-                        what, values_of(readings, results, origin) if readings else ()
-                    )
+            for what, readings in leg.events:
+                # Also without a referee, since encoded blocks are counted as they are decoded.
+                outcomes = values_of(readings, results, origin) if readings else ()
+                if self._referee:
+                    self._referee.follow(what, outcomes)
             for bit, reading in leg.bits.items():
                 self.bits[bit] = value = value_of(reading, results, origin)
                 if forget and deciding.get(bit) == _counted_from(origin, reading):
