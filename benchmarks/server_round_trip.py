@@ -134,12 +134,25 @@ def round_trips(address, echo_address, udp, shots):
 def speed_up(address, udp, shot):
     """The rounds that two streams decode in some time, over those of one. A frame has 64 kB."""
     size = 8 * (65_000 - HEADER.size - calls.ENQUEUE.size)
+    parts = [shot[start : start + size] for start in range(0, len(shot), size)]
+
+    def frames(decoder_id):
+        """Unnumbered, so that they can be sent again and again."""
+        requests = [
+            (
+                Call.ENQUEUE_SYNDROMES,
+                calls.ENQUEUE.pack(decoder_id, counter, 0, len(bits)) + calls.pack_bits(bits),
+            )
+            for counter, bits in enumerate(parts)
+        ]
+        requests.append((Call.GET_CORRECTIONS, calls.GET.pack(decoder_id, 1, 1)))
+        return [Frame(call, payload=own).encode(REQUEST_MAGIC) for call, own in requests]
 
     def stream(client):
-        for _ in range(10):
-            for start in range(0, len(shot), size):
-                client.enqueue_syndromes(shot[start : start + size])
-            client.get_corrections(1)
+        connection, requests = client
+        for request in 20 * requests:
+            connection.sendall(request)
+            assert HEADER.unpack_from(connection.recv(2**16))[1] == 0
 
     def seconds(clients):
         start = perf_counter()
@@ -147,10 +160,11 @@ def speed_up(address, udp, shot):
         return perf_counter() - start
 
     with (
-        DecoderClient(address, 0, udp=udp, slot_bytes=65_000) as first,
-        DecoderClient(address, 1, udp=udp, slot_bytes=65_000) as second,
+        connect(address, udp) as one,
+        connect(address, udp) as other,
         ThreadPoolExecutor(2) as pool,
     ):
+        first, second = (one, frames(0)), (other, frames(1))
         times = [(seconds([first]), seconds([first, second])) for _ in range(9)]
     alone, together = map(min, zip(*times, strict=True))
     return 2 * alone / together

@@ -218,7 +218,7 @@ class PhysicalController(Script):
         self._send()  # An injection may have had to start again.
         needed = playback.outstanding - (self._spare_rounds or 0)
         if self.stopwatch and needed * self.stopwatch.round_ns >= _POLL_NS:
-            needed -= (needed + 3) // 4  # So that little is left to do once the last bit is there.
+            needed //= 2  # So that little is left to do once the last bit is there.
         self._receive(max(1, needed), reason)
 
     def _receive(self, at_least: int, reason: str) -> None:

@@ -84,7 +84,7 @@ def pack_bits(bits: ArrayLike) -> bytes:
 
 def unpack_bits(data: bytes, count: int) -> NDArray[np.bool_]:
     if count < _SHORT:
-        return np.frombuffer(bytearray().join(map(_BITS_OF_BYTE, data)), _BOOL, count)
+        return np.frombuffer(b"".join(map(_BITS_OF_BYTE, data)), _BOOL, count)
     packed = np.frombuffer(data, np.uint8, packed_size(count))
     return np.unpackbits(packed, count=count, bitorder="little").view(np.bool_)
 

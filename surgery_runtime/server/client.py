@@ -122,7 +122,9 @@ class DecoderClient:
         Without `reset`, the next shot's flips are XORed onto these.
         """
         payload = calls.GET.pack(self._decoder_id, num_results, reset)
-        return calls.unpack_bits(self._exchange((Call.GET_CORRECTIONS, payload)), num_results)
+        return calls.unpack_bits(
+            self._exchange((Call.GET_CORRECTIONS, payload)), num_results
+        ).copy()
 
     def reset_decoder(self) -> None:
         """Drop the shot, its corrections and any error, and start a new one."""
@@ -185,7 +187,7 @@ class DecoderClient:
             if self._slot and len(data) >= HEADER.size:
                 data = data[: HEADER.size + HEADER.unpack_from(data)[2]]
             try:
-                self._responses.extend(self._parser.feed(data))
+                self._responses.extend(map(Frame._make, self._parser.feed(data)))
             except FramingError as error:
                 raise ConnectionError(f"this is not a decoder server: {error}") from error
         response = self._responses.popleft()

@@ -6,12 +6,13 @@ import logging
 from collections.abc import Callable, Sequence
 
 from surgery_runtime.server.calls import DECODER_ID, Status, StatusError
-from surgery_runtime.server.frames import HEADER, REQUEST_MAGIC, Frame
+from surgery_runtime.server.frames import HEADER, HEADER_SIZE, REQUEST_MAGIC, Frame
 from surgery_runtime.server.session import Session, response
 from surgery_runtime.server.stream import Stream
 
 MAX_DATAGRAM = 65_507
 _MAGIC = REQUEST_MAGIC.to_bytes(4, "little")
+_unpack, _NONE = HEADER.unpack_from, bytes(HEADER_SIZE)
 _REMEMBERED = 1024
 """A copy of one of this many latest requests is recognised."""
 
@@ -19,7 +20,7 @@ _log = logging.getLogger(__name__)
 
 
 def is_request(data: bytes) -> bool:
-    return len(data) >= HEADER.size and data.startswith(_MAGIC)
+    return len(data) >= HEADER_SIZE and data.startswith(_MAGIC)
 
 
 class Peer(Session):
@@ -44,22 +45,23 @@ class Peer(Session):
 
     def answer_datagram(self, data: bytes) -> bytes:
         """Empty if it is no request at all: answering strays could set two servers off for ever."""
-        if not is_request(data):
-            _log.info("ignoring a datagram of %d bytes that is no request", len(data))
+        size = len(data)
+        magic, call, length, request_id, timestamp = _unpack(data if size >= HEADER_SIZE else _NONE)
+        if magic != REQUEST_MAGIC:
+            _log.info("ignoring a datagram of %d bytes that is no request", size)
             return b""
-        _, call, length, request_id, timestamp = HEADER.unpack_from(data)
-        end = HEADER.size + length
+        end = HEADER_SIZE + length
         if self._check_ids and not self._is_new(request_id, hash(data)):
             _log.info("request %d: the repeat is ignored", request_id)
             answer = response(Frame(call, request_id, timestamp), Status.BAD_REQUEST)
-        elif end > len(data):
+        elif end > size:
             self._suspect(f"request {request_id} is cut short")
             answer = response(Frame(call, request_id, timestamp), Status.BAD_REQUEST)
         else:
             # A request with no padding does not show how long a slot is.
-            self.room = (len(data) if end < len(data) else MAX_DATAGRAM) - HEADER.size
-            answer = self.answer(call, request_id, timestamp, data[HEADER.size : end])
-        return answer.ljust(len(data), b"\0")
+            self.room = (size if end < size else MAX_DATAGRAM) - HEADER_SIZE
+            answer = self.answer(call, request_id, timestamp, data[HEADER_SIZE:end])
+        return answer.ljust(size, b"\0")
 
     def give_up(self, decoder_id: int) -> None:
         """To another peer. This one's shot cannot go on if it comes back."""

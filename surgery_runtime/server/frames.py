@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import struct
-from collections.abc import Iterator
-from functools import partial
 from typing import NamedTuple
 
 REQUEST_MAGIC = 0x43555152
 RESPONSE_MAGIC = 0x43555153
 HEADER = struct.Struct("<IIIIQ")
+HEADER_SIZE, _unpack = HEADER.size, HEADER.unpack_from
 
 
 class Frame(NamedTuple):
@@ -26,15 +25,17 @@ class Frame(NamedTuple):
         return HEADER.pack(magic, code, len(payload), request_id, timestamp) + payload
 
 
-_as_frame = partial(tuple.__new__, Frame)  # Far quicker than the class's constructor.
+Fields = tuple[int, int, int, bytes]
+"""Those of a `Frame`, in a plain tuple, which is far quicker to make."""
 
 
 class FramingError(Exception):
     """Bytes after which the start of the next frame is unknown."""
 
-    def __init__(self, message: str, header: Frame) -> None:
+    def __init__(self, message: str, header: Frame, whole: list[Fields]) -> None:
         super().__init__(message)
-        self.header = header
+        self.header, self.whole = header, whole
+        """The bad frame's, and the frames before it."""
 
 
 class FrameParser:
@@ -47,33 +48,35 @@ class FrameParser:
         self.held = 0
         """The bytes of an unfinished frame."""
 
-    def feed(self, data: bytes) -> Iterator[Frame]:
+    def feed(self, data: bytes) -> list[Fields]:
         """The frames that `data` completes. A bad header raises before its payload is awaited."""
         if self.held:
             self._buffer += data
             self.held += len(data)
             if self.held < self._needed:
-                return
+                return []
             data, self.held = bytes(self._buffer), 0
-        start, end = 0, HEADER.size
-        while end <= len(data):
-            magic, code, length, request_id, timestamp = HEADER.unpack_from(data, start)
+        frames: list[Fields] = []
+        start, end, size = 0, HEADER_SIZE, len(data)
+        while end <= size:
+            magic, code, length, request_id, timestamp = _unpack(data, start)
             if magic != self._magic or length > self._max_payload:
                 header = Frame(code, request_id, timestamp)
                 if magic != self._magic:
-                    raise FramingError(f"the magic number is {magic:#010x}", header)
-                raise FramingError(f"a payload of {length} bytes is too long", header)
+                    raise FramingError(f"the magic number is {magic:#010x}", header, frames)
+                raise FramingError(f"a payload of {length} bytes is too long", header, frames)
             end += length
-            if end > len(data):
+            if end > size:
                 break
-            yield _as_frame((code, request_id, timestamp, data[end - length : end]))
-            start, end = end, end + HEADER.size
-        if start < len(data):
+            frames.append((code, request_id, timestamp, data[end - length : end]))
+            start, end = end, end + HEADER_SIZE
+        if start < size:
             self._buffer, self._needed = bytearray(data[start:]), end - start
             self.held = len(self._buffer)
+        return frames
 
     def unfinished(self) -> Frame:
         """The header of the frame being read, with zeros for what has not come."""
-        header = self._buffer[: HEADER.size].ljust(HEADER.size, b"\0")
+        header = self._buffer[:HEADER_SIZE].ljust(HEADER_SIZE, b"\0")
         _, code, _, request_id, timestamp = HEADER.unpack(header)
         return Frame(code, request_id, timestamp)

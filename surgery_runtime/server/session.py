@@ -9,11 +9,12 @@ from functools import partial
 from typing import Any, cast
 
 from surgery_runtime.server import calls
-from surgery_runtime.server.calls import Call, Status, StatusError
+from surgery_runtime.server.calls import MAX_BITS, MAX_PADDING, Call, Status, StatusError
 from surgery_runtime.server.frames import (
     HEADER,
     REQUEST_MAGIC,
     RESPONSE_MAGIC,
+    Fields,
     Frame,
     FrameParser,
     FramingError,
@@ -23,7 +24,8 @@ from surgery_runtime.server.stream import Stream
 HANDOVER_SECONDS = 0.1
 """How long a claim waits, so that a client that reconnects at once is not told BUSY."""
 
-_NO_REQUEST = Frame(0)
+_pack_header = HEADER.pack
+_FIELDS_SIZE, _unpack_fields = calls.ENQUEUE.size, calls.ENQUEUE.unpack_from
 _log = logging.getLogger(__name__)
 
 
@@ -43,18 +45,23 @@ class Session:
 
     def receive(self, data: bytes) -> list[bytes]:
         """The response to each request that `data` completes. `catch_up` should follow."""
-        responses: list[bytes] = []
-        before = _NO_REQUEST
         try:
-            for request in self.parser.feed(data):
-                if responses and not self.catch_up():
-                    responses[-1] = response(before, Status.INTERNAL_ERROR)
-                responses.append(self.answer(*request))
-                before = request
+            requests = self.parser.feed(data)
         except FramingError as error:
             _log.info("closing a connection: %s", error)
             self.in_step = False
-            responses.append(response(error.header, Status.BAD_REQUEST))
+            return [*self._answer_all(error.whole), response(error.header, Status.BAD_REQUEST)]
+        return [self.answer(*requests[0])] if len(requests) == 1 else self._answer_all(requests)
+
+    def _answer_all(self, requests: Sequence[Fields]) -> list[bytes]:
+        """These answers leave together, so nothing is gained by decoding after them."""
+        responses = []
+        for request in requests:
+            answer = self.answer(*request)
+            is_decoded = self.catch_up()
+            responses.append(
+                answer if is_decoded else response(Frame(*request), Status.INTERNAL_ERROR)
+            )
         return responses
 
     def catch_up(self) -> bool:
@@ -94,7 +101,7 @@ class Session:
                 _log.info("request %d: %s", request_id, error)
             return response(Frame(call, request_id, timestamp), error.status)
         self._behind = stream
-        return HEADER.pack(RESPONSE_MAGIC, 0, len(result), request_id, timestamp) + result
+        return _pack_header(RESPONSE_MAGIC, 0, len(result), request_id, timestamp) + result
 
     def _claim(self, name: bytes, call: int) -> Stream:
         if len(name) < calls.DECODER_ID.size:
@@ -116,22 +123,22 @@ def response(request: Frame, status: Status) -> bytes:
 
 
 def _fields(layout: struct.Struct, payload: bytes) -> tuple[Any, ...]:
-    if not 0 <= len(payload) - layout.size <= calls.MAX_PADDING:
+    if not 0 <= len(payload) - layout.size <= MAX_PADDING:
         raise StatusError(Status.BAD_REQUEST, f"{len(payload)} payload bytes, not {layout.size}")
     return layout.unpack_from(payload)
 
 
 def _enqueue(stream: Stream, payload: bytes, _: int, is_soft: bool = False) -> bytes:
-    room = len(payload) - calls.ENQUEUE.size
+    room = len(payload) - _FIELDS_SIZE
     if room < 0:
         raise stream.refuse_bits(f"a payload of {len(payload)} bytes is too short")
-    _, counter, mapping, count = calls.ENQUEUE.unpack_from(payload)
+    _, counter, mapping, count = _unpack_fields(payload)
     if mapping != 0:
         raise stream.refuse_bits(f"the mapping id is {mapping}, not 0")
     padding = room - (count + 7) // 8 - count * is_soft
-    if not (0 < count <= calls.MAX_BITS and 0 <= padding <= calls.MAX_PADDING):
+    if not (0 < count <= MAX_BITS and 0 <= padding <= MAX_PADDING):
         raise stream.refuse_bits(f"{count} bits were announced and {room} bytes sent")
-    stream.enqueue(counter, count, payload[calls.ENQUEUE.size : len(payload) - padding])
+    stream.enqueue(counter, count, payload[_FIELDS_SIZE : len(payload) - padding])
     return b""
 
 

@@ -84,9 +84,12 @@ class Stream:
         if self._fresh:
             self._flips[:] = self._fresh = False
         self._received += count
-        size = (count + 7) // 8
-        hints = hints_from_bytes(packed[size:]) if len(packed) > size else ()
-        if corrections := self._decoder.push(unpack_bits(packed[:size], count), *hints):
+        if len(packed) > (size := (count + 7) // 8):
+            bits, hints = unpack_bits(packed[:size], count), hints_from_bytes(packed[size:])
+            corrections = self._decoder.push(bits, *hints)
+        else:
+            corrections = self._decoder.push(unpack_bits(packed, count))
+        if corrections:
             index, raw, corrected = columns_of(corrections).T
             self._flips[index] ^= raw != corrected
             self._waiting.append(corrections)

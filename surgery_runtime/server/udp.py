@@ -51,15 +51,23 @@ class DatagramService:
 
     def serve(self, closed: threading.Event) -> None:
         """Until `closed` is set and `wake` is called."""
+        buffer = memoryview(bytearray(MAX_DATAGRAM))  # Allocating it each time would cost more.
+        receive, lines, lock = self._socket.recvfrom_into, self._lines, self._lock
         with ThreadPoolExecutor(len(self._streams) or 1) as workers:
-            while not closed.is_set():
+            while True:
                 try:
-                    data, address = self._socket.recvfrom(MAX_DATAGRAM)
-                    line = self._lines.get(address) or self._new_line(address, data)
+                    size, address = receive(buffer)
+                    data = buffer[:size].tobytes()
+                    line = lines.get(address) or self._new_line(address, data)
                     if line is None:
+                        if closed.is_set():
+                            return
                         continue
-                    is_long = int.from_bytes(data[8:12], "little") >= _LONG_PAYLOAD
-                    with self._lock:
+                    is_long = (
+                        size >= _LONG_PAYLOAD
+                        and int.from_bytes(data[8:12], "little") >= _LONG_PAYLOAD
+                    )
+                    with lock:
                         if is_long or line.waiting:
                             self._hand_over(line, data, workers)
                             continue
@@ -67,7 +75,8 @@ class DatagramService:
                     self._answer(line, data)
                     self._being_answered = None
                 except OSError:  # On Windows, an answer to a peer that has left shows here.
-                    continue
+                    if closed.is_set():
+                        return
 
     def wake(self) -> None:
         """A socket that is closed does not end a call that waits on it, but a datagram does."""
