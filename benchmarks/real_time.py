@@ -143,11 +143,11 @@ def recorded(program, shots, method, **settings):
 
 
 def seen(name, method):
-    """Microseconds a round in the median of the later shots, judging them included."""
-    shots = 100
+    """Microseconds a round in the median of the last 50 shots."""
+    shots = {"chain": 100, "scrambled": 400}[name]
     run, ends = loop(PROGRAMS[name], shots, recorded(PROGRAMS[name], shots, method))
     rounds = (run.tally["rounds"] + run.tally["stand_in_rounds"]) / shots
-    return 1e6 * statistics.median(b - a for a, b in pairwise(ends[shots // 2 :])) / rounds
+    return 1e6 * statistics.median(b - a for a, b in pairwise(ends[-50:])) / rounds
 
 
 def unseen():
