@@ -28,7 +28,8 @@ test-vendors-slow: $(VENDORS)/.installed
 	$(TEST_VENDORS) -m slow
 
 test-checked: $(VENV)/.dev
-	SURGERY_CHECKED_KERNEL=1 $(BIN)/python -m pytest tests/engine -k 'not two_percent'
+	SURGERY_CHECKED_KERNEL=1 $(BIN)/python -m pytest tests/engine tests/decoding/test_hints.py \
+		-k 'not two_percent'
 
 test-wheel: $(VENV)/.dev
 	$(BIN)/python .ci/check_install.py wheel git

@@ -12,7 +12,7 @@ from time import perf_counter, perf_counter_ns, process_time
 
 import numpy as np
 from decoder_accuracy import accuracy
-from decoder_cases import long_memory_pieces, memory, merges, random_products
+from decoder_cases import long_memory_pieces, memory, random_products
 from decoder_endurance import billion, endurance
 
 from surgery_runtime.cli.reporting import print_report, warn
@@ -94,10 +94,9 @@ def throughput():
     sizes = {5: 200, 9: 24, 13: 8}
     usual = [(memory(d, 100 * d), shots) for d, shots in sizes.items()]
     noisy = [(memory(d, 100 * d, 3e-3), shots // 4) for d, shots in sizes.items()]
-    surgery = [(merges(3, 5, 60), 20), (merges(5, 9, 30), 6)]
     return [
-        *(throughput_row(case, shots) for case, shots in usual + noisy + surgery),
-        *(throughput_row(case, shots // 2, True) for case, shots in usual + surgery[:1]),
+        *(throughput_row(case, shots) for case, shots in usual + noisy),
+        *(throughput_row(case, shots // 2, True) for case, shots in usual),
     ]
 
 

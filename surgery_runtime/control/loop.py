@@ -20,7 +20,7 @@ from surgery_runtime.control.options import ControlOptions
 from surgery_runtime.control.physical_level import PhysicalController
 from surgery_runtime.control.referee import Referee, StabilizerReferee
 from surgery_runtime.control.report import LoopRun
-from surgery_runtime.control.setting_up import set_up
+from surgery_runtime.control.setting_up import kept_by, set_up
 from surgery_runtime.control.shot import Shot
 from surgery_runtime.control.warming_up import warm_up
 
@@ -89,6 +89,8 @@ def run_closed_loop(
             controller.tally.update(referee.verdict)
         run.add(shot.bits, controller.tally)
         on_results(np.array([shot.bits], np.bool_))
+    if isinstance(controller, PhysicalController):
+        run.setting |= kept_by(controller.machine.placement)
     return run
 
 

@@ -128,12 +128,17 @@ def set_up(
             "hardware": chip.name,
             "distances": {"dx": options.dx, "dz": options.dz, "dm": options.dm},
             **(factory if plan.floorplan.num_factory else {}),
-            **({"kept": [each._asdict() for each in placement.kept]} if placement.kept else {}),
+            **kept_by(placement),
             "footprint": f"{bounds.width}x{bounds.height}",
             "noise": chip.noise.model_dump(mode="json", exclude_none=True),
         },
         paths,
     )
+
+
+def kept_by(placement: Placement) -> dict[str, Any]:
+    """The report's entry for distances through defects. A merge joins it once it is fitted."""
+    return {"kept": [each._asdict() for each in placement.kept]} if placement.kept else {}
 
 
 def _on_a_clock(device: Any, control: ControlOptions) -> Device | FreeRunningDevice:

@@ -33,7 +33,9 @@ def measurement_reader(layer: Layer, nodes: Integers) -> Reader:
     targets = np.concatenate([nodes, ~layer.output_registers], dtype=np.int32).take(
         order[0, :count]
     )
-    reader = Reader(size=size, num_words=len(words), num_terms=used[1])
+    reader = Reader(
+        size=size, num_words=len(words), num_terms=used[1], has_registers=len(outputs) > 0
+    )
     reader.attach(words=words, terms=terms[: used[1]].copy(), targets=targets)
     return reader
 

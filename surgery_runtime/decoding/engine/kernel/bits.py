@@ -84,7 +84,7 @@ def read_layer(s: Stream, reader: Reader, first_node: int) -> None:
         event = s.events[num_events]
         event.node, event.role, event.step, event.weight = first_node + target, BOTH_PASSES, 0, 0
         num_events += 1 + if_raw
-        if s.row_words:
+        if reader.has_registers:
             register = ~target & if_raw
             s.rows[row + (register >> 6)] ^= 1 << (register & 63) & if_raw
     progress.num_events = num_events

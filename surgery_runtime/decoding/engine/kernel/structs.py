@@ -97,6 +97,8 @@ class Reader(Struct):
     """Between them they hold each parity once."""
     num_terms: int
     """The length of `terms`."""
+    has_registers: int
+    """Whether any target is a register."""
     terms: Pointer[int]
     """Word after word, where each term's 64 bits start, counted from the layer's end."""
     targets: Pointer[int32]

@@ -189,7 +189,7 @@ def _slots_needed(s: Stream, cut: int) -> int:
 def next_cut(s: Stream) -> int:
     """How many layers to commit next. Sets `due` to the number that must be waiting by then."""
     progress, slots = s.progress, s.slots
-    last = -s.reach_back
+    last = -s.reach_back if progress.rows_emitted < progress.rows_closed else progress.num_slots
     while last < progress.num_slots and not (
         slots[last].is_awaited and slots[last].row >= progress.rows_emitted
     ):
