@@ -60,7 +60,7 @@ def test_twenty_decoded_results_choose_the_gates():
 def test_failures_fall_from_distance_3_to_5():
     noise, chain = BiasedNoise(p=1.5e-3), t_gate_chain(20)
     small, large = (
-        run(chain, 60, noise, ScheduleOptions(d, d, d), magic="stand-in") for d in (3, 5)
+        run(chain, 120, noise, ScheduleOptions(d, d, d), magic="stand-in") for d in (3, 5)
     )
     assert large.failures.interval()[1] < small.failures.interval()[0]
 
