@@ -71,9 +71,7 @@ class Session:
             if stream:
                 stream.decode()
         except Exception:
-            # One stream's failure must reach neither the other streams nor the server.
-            _log.exception("a decoder failed")
-            cast(Stream, stream).fail(Status.INTERNAL_ERROR)
+            _contain_failure(cast(Stream, stream))
             return False
         return True
 
@@ -100,6 +98,9 @@ class Session:
             if error.status != Status.NOT_READY:
                 _log.info("request %d: %s", request_id, error)
             return response(Frame(call, request_id, timestamp), error.status)
+        except Exception:
+            _contain_failure(self._claimed[payload[:8]])
+            return response(Frame(call, request_id, timestamp), Status.INTERNAL_ERROR)
         self._behind = stream
         return _pack_header(RESPONSE_MAGIC, 0, len(result), request_id, timestamp) + result
 
@@ -120,6 +121,12 @@ class Session:
 
 def response(request: Frame, status: Status) -> bytes:
     return Frame(status, request.request_id, request.timestamp).encode(RESPONSE_MAGIC)
+
+
+def _contain_failure(stream: Stream) -> None:
+    """One stream's failure must reach neither the other streams nor the server."""
+    _log.exception("a decoder failed")
+    stream.fail(Status.INTERNAL_ERROR)
 
 
 def _fields(layout: struct.Struct, payload: bytes) -> tuple[Any, ...]:

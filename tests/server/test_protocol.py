@@ -190,3 +190,11 @@ def test_a_decoder_that_raises_spoils_its_own_stream_only(decoder, shot, caplog)
     assert statuses(session, wire.enqueue(shot, 0), wire.get()) == [INTERNAL_ERROR] * 2
     assert flip(session, wire.enqueue(shot, 0, decoder=1), wire.get(decoder=1)) == 1
     assert "ZeroDivisionError" in caplog.text
+
+
+def test_a_decoder_that_fails_to_reset_spoils_its_own_stream_only(decoder, shot):
+    broken = decoder.clone()
+    session = Session([Stream(broken), Stream(decoder.clone())])
+    broken.reset = lambda: 1 / 0
+    assert statuses(session, wire.reset(), wire.get()) == [INTERNAL_ERROR] * 2
+    assert flip(session, wire.enqueue(shot, 0, decoder=1), wire.get(decoder=1)) == 1
