@@ -48,7 +48,7 @@ class LiveDecoder(Guarded):
         correlated, thorough, lookahead, reference: As for `StreamDecoder`.
         qubits: The lookahead allows for the poorest readout among these hardware indices; by
             default, the whole chip's.
-        span: As `Schedule.span`: 2 for merges through defects.
+        span: As `Schedule.span`: up to 4 through defects.
         only_results: Hurries only for results. Windows are then matched less often, and `value`
             and `frame` may lag until the next result.
     """

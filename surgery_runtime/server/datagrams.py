@@ -12,7 +12,6 @@ from surgery_runtime.server.stream import Stream
 
 MAX_DATAGRAM = 65_507
 _MAGIC = REQUEST_MAGIC.to_bytes(4, "little")
-_unpack, _NONE = HEADER.unpack_from, bytes(HEADER_SIZE)
 _REMEMBERED = 1024
 """A copy of one of this many latest requests is recognised."""
 
@@ -46,10 +45,10 @@ class Peer(Session):
     def answer_datagram(self, data: bytes) -> bytes:
         """Empty if it is no request at all: answering strays could set two servers off for ever."""
         size = len(data)
-        magic, call, length, request_id, timestamp = _unpack(data if size >= HEADER_SIZE else _NONE)
-        if magic != REQUEST_MAGIC:
+        if not is_request(data):
             _log.info("ignoring a datagram of %d bytes that is no request", size)
             return b""
+        _, call, length, request_id, timestamp = HEADER.unpack_from(data)
         end = HEADER_SIZE + length
         if self._check_ids and not self._is_new(request_id, hash(data)):
             _log.info("request %d: the repeat is ignored", request_id)

@@ -5,7 +5,7 @@ from importlib.metadata import EntryPoint
 
 import pytest
 from qiskit import QuantumCircuit
-from support.clifford_t import random_circuit, t_gate_chain
+from support.clifford_t import random_circuit, t_gate_chain, teleported_signs
 from support.oracles import NOISELESS
 
 from hardware_models import BiasedNoise, InputError, default_chip
@@ -37,20 +37,7 @@ def test_twenty_t_gates_are_right_without_noise():
 
 
 def test_twenty_decoded_results_choose_the_gates():
-    """Qubit 1 ends in |0> only if each random bit was read rightly: CZ left a Z that S S undoes."""
-    circuit = QuantumCircuit(2, 21)
-    circuit.h(1)
-    for step in range(20):
-        circuit.reset(0)
-        circuit.h(0)
-        circuit.cz(0, 1)
-        circuit.measure(0, step)
-        with circuit.if_test((step, True)):
-            circuit.s(1)
-            circuit.s(1)
-    circuit.h(1)
-    circuit.measure(1, 20)
-    found = run(circuit, 4)
+    found = run(teleported_signs(20), 4)
     assert found.report()["adaptive_steps"] == 20
     assert len(found.counts) == 4
     assert {line[-1] for line in found.counts} == {"0"}

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from qiskit import QuantumCircuit
-from support.clifford_t import t_gate_chain
+from support.clifford_t import t_gate_chain, teleported_signs
 from support.oracles import NOISELESS
 
 from hardware_models import BiasedNoise, InputError, SurgeryWarning, default_chip, load_hardware
@@ -59,23 +59,6 @@ def run(program, shots, device, noise=NOISELESS, hardware=None, options=None, **
     return run_closed_loop(
         program, shots, 1, control=control, noise=noise, hardware=hardware, options=options
     )
-
-
-def teleported_signs(steps):
-    """Qubit 1 ends in |0> only if each random bit was read rightly."""
-    circuit = QuantumCircuit(2, steps + 1)
-    circuit.h(1)
-    for step in range(steps):
-        circuit.reset(0)
-        circuit.h(0)
-        circuit.cz(0, 1)
-        circuit.measure(0, step)
-        with circuit.if_test((step, True)):
-            circuit.s(1)
-            circuit.s(1)
-    circuit.h(1)
-    circuit.measure(1, steps)
-    return circuit
 
 
 def t_gates_that_cancel():

@@ -136,3 +136,20 @@ def t_gate_chain(steps):
         circuit.h(0)
         circuit.measure(0, step)
     return circuit
+
+
+def teleported_signs(steps):
+    """Qubit 1 ends in |0> only if each random bit was read rightly: CZ left a Z that S S undoes."""
+    circuit = QuantumCircuit(2, steps + 1)
+    circuit.h(1)
+    for step in range(steps):
+        circuit.reset(0)
+        circuit.h(0)
+        circuit.cz(0, 1)
+        circuit.measure(0, step)
+        with circuit.if_test((step, True)):
+            circuit.s(1)
+            circuit.s(1)
+    circuit.h(1)
+    circuit.measure(1, steps)
+    return circuit
