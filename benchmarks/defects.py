@@ -32,15 +32,16 @@ def memory(basis, rounds):
     return f"R{basis} 0\nREPEAT {rounds} {{\nTICK\n}}\nM{basis} 0\n"
 
 
-def in_both_bases(kind):
+def lives(kind):
+    """Programs that between them show every logical error."""
     if kind == "memory":
-        return memory("X", 6) + memory("Z", 6)
-    if kind == "YY":
-        return "R 0 1\nX 0\nMPP Y0*Y1\nMPP Y0*Y1\nM 0 1\nRX 0 1\nMPP Y0*Y1\nMX 0 1"
-    return "".join(
-        f"R{a} 0\nR{b} 1\nY 0\nMPP {kind[0]}0*{kind[1]}1\nM{a} 0\nM{b} 1\n"
-        for a, b in (kind, kind.translate(str.maketrans("XZ", "ZX")))
-    )
+        return [memory("X", 6), memory("Z", 6)]
+    if kind == "YY":  # Its result is random, so a wrong one shows only beside a second.
+        cases = [("ZZ", 2), ("ZX", 1), ("XX", 1)]
+    else:
+        cases = [(kind, 1), (kind.translate(str.maketrans("XZ", "ZX")), 1)]
+    product = f" {kind[0]}0*{kind[1]}1"
+    return [f"R{a} 0\nR{b} 1\nY 0\nMPP{product * n}\nM{a} 0\nM{b} 1\n" for (a, b), n in cases]
 
 
 def chips(program, options, count):
@@ -71,7 +72,7 @@ def has_distribution(program, results):
 
 
 def distance(kind, d, count):
-    program, options = in_both_bases(kind), ScheduleOptions(d, d, d)
+    program, options = "".join(lives(kind)), ScheduleOptions(d, d, d)
     found, seconds, agree, sound = [], [], 0, 0
     for seed, chip in enumerate(chips(program, options, count)):
         started = time.process_time()
@@ -87,11 +88,13 @@ def distance(kind, d, count):
         shots = circuit.without_noise().compile_sampler(seed=0).sample(64)
         converter = circuit.compile_m2d_converter(skip_reference_sample=True)
         events, values = converter.convert(measurements=shots, separate_observables=True)
+        # Stim's search for missing detectors is cubic, so of YY it is given the last life alone.
+        last = build_schedule(lives(kind)[-1], chip, options) if kind == "YY" else schedule
         is_sound = not (
             events.any()
             or (values != values[0]).any()
             or not has_distribution(program, StreamDecoder(schedule).decode_batch(shots))
-            or circuit.missing_detectors().num_detectors
+            or to_stim(last).missing_detectors().num_detectors
             or any(next(violations(each, chip), None) for each in schedule.rounds)
         )
         agree, sound = agree + (reported == found[-1]), sound + is_sound

@@ -147,8 +147,14 @@ def _demands(plan: ExecutionPlan, options: ScheduleOptions) -> Iterator[Demand]:
             {tuple((min(p, last), pauli) for p, pauli in terms): n for terms, n in products.items()}
         )
         demand = Demand(
-            floorplan.num_patches, products, floorplan.y_patch, floorplan.has_ancilla, pins
-        )._replace(names=tuple(replace(plan, floorplan=floorplan).patch_names))
+            floorplan.num_patches,
+            products,
+            floorplan.y_patch,
+            floorplan.has_ancilla,
+            pins,
+            names=tuple(replace(plan, floorplan=floorplan).patch_names),
+            factory_helpers=floorplan.factory_helpers,
+        )
         if not is_reserved:
             yield demand
             continue

@@ -90,9 +90,8 @@ class AdaptedPlacement(Placement):
             self._announce(Kept(self._names[patch], dx, dz), rect, [rect])
             periods.append(code.period)
         for terms in self._buses:
-            # Only the twist-free protocol merges its ancilla, and it starts that afresh for X.
-            last = terms[-1][0] if all(pauli == "X" for _, pauli in terms) else None
-            fresh = last if demand.has_ancilla and last == len(self.patches) - 1 else None
+            is_opening = terms[-1][0] in demand.ancillas and not self._is_closing(terms)
+            fresh = terms[-1][0] if is_opening else None
             periods.append(self.merge_pace(terms, self.options.dm, fresh).period)
         if demand.y_patch is not None and not demand.reserved:
             periods.append(self._y_state(demand.y_patch, 0, ()).period)
@@ -170,7 +169,13 @@ class AdaptedPlacement(Placement):
     def _choose_merge(self, terms: Terms) -> Choice[MergeCode]:
         codes = tuple(self._patch(patch).code for patch, _ in terms)
         with self._blaming(self._product_name(terms), terms):
-            return self._fitter.merge(self.bus(terms), codes, self._thorough)
+            return self._fitter.merge(
+                self.bus(terms), codes, self._is_closing(terms), self._thorough
+            )
+
+    def _is_closing(self, terms: Terms) -> bool:
+        """Only the twist-free protocol merges an ancilla: with X terms first, and then with Z."""
+        return terms[-1][0] in self._demand.ancillas and terms[0][1] == "Z"
 
     def _make_y_state(self, patch: int, start: int, beside: tuple[int, ...]) -> Seeded:
         rect, (standing, code), name = self.patches[patch], self._patch(patch), self._names[patch]

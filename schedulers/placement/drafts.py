@@ -35,6 +35,12 @@ class Demand(NamedTuple):
     """For a program that may call for any product: an arrangement to keep whole, lanes and all."""
     names: tuple[str, ...] = ()
     """What messages call the patches."""
+    factory_helpers: range = range(0)
+    """A factory's own |Y> and ancilla."""
+
+    @property
+    def ancillas(self) -> list[int]:
+        return [*self.factory_helpers[1:], *[self.num_patches - 1] * self.has_ancilla]
 
 
 @dataclass(frozen=True)

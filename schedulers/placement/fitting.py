@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from functools import cache, partial
 from typing import Generic, NamedTuple, TypeVar
 
-from schedulers.codes.midcycle.fences import symptoms_of
+from schedulers.codes.midcycle.fences import Joined, symptoms_of
 from schedulers.codes.midcycle.folding import Folding, find_folds
 from schedulers.codes.midcycle.operators import IDENTITY, Operator, Unfit, site_of
 from schedulers.codes.midcycle.pieces import CutCode
@@ -55,11 +55,16 @@ class Fitter:
     def patch(self, rect: Rect, thorough: bool) -> Choice[PatchCode]:
         return self._best(self.sketches(rect), False, self._patch_way, thorough)
 
-    def merge(self, bus: Bus, patches: tuple[PatchCode, ...], thorough: bool) -> Choice[MergeCode]:
-        """`patches` are those that the bus joins."""
+    def merge(
+        self, bus: Bus, patches: tuple[PatchCode, ...], is_closing: bool, thorough: bool
+    ) -> Choice[MergeCode]:
+        """`patches` are those that the bus joins. See `MergeCode` for `is_closing`."""
         has_seam = any(joint.seam for joint in bus.attachments)
-        judged = partial(self._merge_way, patches, tuple(joint.pauli for joint in bus.attachments))
-        return self._best(self.sketches(bus), has_seam, judged, thorough and not has_seam)
+        paulis = tuple(joint.pauli for joint in bus.attachments)
+        judged = partial(self._merge_way, patches, paulis, is_closing)
+        cuts = (self.sketches(self._rects[joint.patch])[0].cut for joint in bus.attachments)
+        joined = tuple(zip(cuts, paulis, strict=True))
+        return self._best(self.sketches(bus), has_seam, judged, thorough and not has_seam, joined)
 
     def _make_sketches(self, what: Rect | Bus) -> list[Sketch]:
         """The best first."""
@@ -107,6 +112,7 @@ class Fitter:
         has_seam: bool,
         judged: Callable[[Sketch, Folding], Choice[_Code]],
         thorough: bool,
+        joined: Joined = (),
     ) -> Choice[_Code]:
         choices, refusals = list[Choice[_Code]](), []
         # Deeper rounds cost every qubit a wait. Where that is cheap, they beat skipping checks.
@@ -118,7 +124,7 @@ class Fitter:
         for deep, longest in [(True, 4)] if has_seam else kinds:
             for sketch, lean in ((s, lean) for s in sketches for lean in self._leans(s.cut)):
                 try:
-                    folding = find_folds(sketch.cut, lean, deep)
+                    folding = find_folds(sketch.cut, lean, deep, joined)
                     if len(folding.folds) > longest:
                         continue
                     choices.append(judged(sketch, folding))
@@ -152,10 +158,11 @@ class Fitter:
         self,
         patches: Sequence[PatchCode],
         paulis: Sequence[str],
+        is_closing: bool,
         sketch: Sketch,
         folding: Folding,
     ) -> Choice[MergeCode]:
-        code = MergeCode(sketch.cut, folding, patches, paulis, sketch.bus)
+        code = MergeCode(sketch.cut, folding, patches, paulis, sketch.bus, is_closing)
         chip, parity = self.flaws.chip, 1 << len(patches)
         found = [merge_trial(chip, code, self._rounds, None, other) for other in (False, True)]
         least = min(each.distance(parity - 1) for each in found)

@@ -77,9 +77,9 @@ class Placement:
     """
 
     alternates = False
+    """Whether a patch's rounds differ from one to the next."""
     period = 1
     """Rounds that are this far apart, or a multiple of it, have the same regions to choose from."""
-    """Whether a patch's rounds differ from one to the next."""
 
     def __init__(
         self,

@@ -78,7 +78,11 @@ def merge_trial(
         return trial(chip, code.common_period, rounds, [{frames[0], each} for each in frames[1:]])
     observables = [set() if k == fresh else {each} for k, each in enumerate(frames)]
     observables.append({OUTCOME} if fresh is None else {OUTCOME, frames[fresh]})
-    return trial(chip, code.common_period, rounds, observables, frames, len(first))
+    found = trial(chip, code.common_period, rounds, observables, frames, len(first))
+    # The ancilla's readout is blind to an error that flips nothing but its own term.
+    for table in found if code.is_closing else ():
+        table.pop(1 << len(frames) - 1, None)
+    return found
 
 
 def lengthened(

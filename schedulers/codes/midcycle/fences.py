@@ -10,12 +10,13 @@ from __future__ import annotations
 from collections import defaultdict
 from functools import lru_cache
 
-from schedulers.codes.midcycle.operators import holders, offsets_of
+from schedulers.codes.midcycle.operators import holders, offsets_of, pauli_of
 from schedulers.codes.midcycle.pieces import CutCode
 
 Fence = tuple[int, int]
 """The boundary that it surrounds, and how far out it lies."""
-
+Joined = tuple[tuple[CutCode, str], ...]
+"""The patches of a merge, each with the Pauli of its term."""
 
 Symptom = tuple[tuple[int, ...], int]
 """The stabilizers that an error flips, and the logical operators, as bits."""
@@ -39,8 +40,21 @@ def symptoms_of(code: CutCode) -> dict[tuple[int, ...], Symptom]:
     }
 
 
-def fences_of(code: CutCode) -> dict[int, set[Fence]]:
-    """For each error on one qubit, as a term, the fences that it crosses."""
+def fences_of(code: CutCode, joined: Joined = ()) -> dict[int, set[Fence]]:
+    """For each error on one qubit, as a term, the fences that it crosses.
+
+    As a merge starts or ends, a chain across one patch may end at the bus. So the patches' own
+    fences still hold against the errors that flip their terms.
+    """
+    crossed = _own_fences(code)
+    for number, (patch, pauli) in enumerate(joined, 1):
+        for error, fences in _own_fences(patch).items():
+            if pauli_of(error) != pauli:
+                crossed[error] |= {(-number, ring) for _, ring in fences}
+    return crossed
+
+
+def _own_fences(code: CutCode) -> defaultdict[int, set[Fence]]:
     size, symptoms = len(code.stabilizers), symptoms_of(code)
     inner: list[list[tuple[int, int]]] = [[] for _ in range(size)]
     for nodes, flips in symptoms.values():

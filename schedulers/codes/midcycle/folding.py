@@ -13,7 +13,7 @@ from functools import cache, lru_cache
 from itertools import combinations, count, islice, product
 from typing import Any, NamedTuple
 
-from schedulers.codes.midcycle.fences import Fence, fences_of
+from schedulers.codes.midcycle.fences import Fence, Joined, fences_of
 from schedulers.codes.midcycle.operators import Operator, Unfit, site_of
 from schedulers.codes.midcycle.pieces import CutCode
 
@@ -30,6 +30,8 @@ _ACROSS_SEAMS = ((4, 1), (4, 2))
 """In three layers, even a sound seam has harmful hooks."""
 _CONFLICTS = 5_000
 """The solver gives a question up after this many, so that the answer depends on no clock."""
+_HALVINGS, _SMALLEST = 24, 4
+"""At most so many such questions are halved, and none of so few variables."""
 
 
 class Fold(NamedTuple):
@@ -58,14 +60,15 @@ class Folding:
 
 
 @lru_cache(256)
-def find_folds(code: CutCode, lean: int, deep: bool) -> Folding:
+def find_folds(code: CutCode, lean: int, deep: bool, joined: Joined = ()) -> Folding:
     """Folds that measure every piece between them. Strips run along (1, `lean`).
 
     Two layers keep a round as short as a sound chip's, but beside a defect two such folds have no
     room for every piece. Then there are four: a few X pieces sit out the first two, and a few Z
     pieces the others. With `deep`, folds have more layers, so that two are nearly always enough.
+    The code of a merge comes with the patches that it has `joined`.
     """
-    regular, fences = _regular_squares(code), fences_of(code)
+    regular, fences = _regular_squares(code), fences_of(code, joined)
     has_seam = max(map(len, code.pieces), default=0) > 4
 
     def best(attempts: Iterable[tuple[int, int]], resting: int | None = None) -> Folding | None:
@@ -162,14 +165,13 @@ class _Problem:
             wishes = list(self._wishes())
             solver.append_formula(self._clauses)
             possible = (each for each in savings if _solves(solver, [each, *guards]))
-            assumed = _most_of(solver, [*guards, *islice(possible, 1), *keeps, *wishes])
-            model = solver.get_model() if assumed else model
+            wanted = [*guards, *islice(possible, 1), *keeps, *wishes]
+            assumed, model = _most_of(solver, wanted, model)
             # A conflict may have been blamed on a piece that had no part in it.
             for keep in sorted(set(keeps).difference(assumed)):
                 needed = [each for each in assumed if each <= keeps[-1]]
                 if _solves(solver, [*needed, keep]):
-                    assumed = _most_of(solver, [*needed, keep, *wishes])
-                    model = solver.get_model() if assumed else model
+                    assumed, model = _most_of(solver, [*needed, keep, *wishes], model)
             for gate in self._idle_gates(model):
                 unused = [-each for each in self._every_gate if model[each - 1] < 0]
                 if model[gate - 1] > 0 and _solves(solver, [*unused, -gate, *assumed]):
@@ -235,7 +237,7 @@ class _Problem:
         free = (piece for piece in self._code.pieces if piece not in self._regular)
         errors = {each ^ other for p in free if len(p) > 1 for each in p for other in (0, 1)}
         beside = {k for (_, _, k), gains in self._gates.items() if not errors.isdisjoint(gains)}
-        for turn, error in product((0, 1), sorted(errors | beside)):
+        for error, turn in product(sorted(errors | beside), (0, 1)):
             guard = self._new()
             for layers in range(2, self._depth + 1):
                 for (one, a), (other, b) in combinations(crosses(turn, layers, error).items(), 2):
@@ -336,19 +338,22 @@ class _Problem:
         return fold
 
 
-def _most_of(solver: Any, wanted: list[int]) -> list[int]:
-    """Gives up the newest variable of each conflict, until the solver has a model of the rest.
+def _most_of(solver: Any, wanted: list[int], model: list[int]) -> tuple[list[int], list[int]]:
+    """The variables that hold together, and a model of them; or none, and `model` as it is.
 
-    Questions that are too hard cost ever more variables, so that there are only a few.
+    Each conflict costs its newest variable. A question that is too hard is asked in halves, so
+    that one hard spot costs only the variables near it.
     """
-    dropped = len(wanted) // 16 + 1
-    while wanted and not (answer := _solves(solver, wanted)):
-        if answer is None:
-            del wanted[-dropped:]
-            dropped *= 2
-        else:
-            wanted.remove(max(solver.get_core()))
-    return wanted
+    kept, parts, patience = list[int](), [wanted], _HALVINGS
+    while parts:
+        part = parts.pop()
+        while part and (answer := _solves(solver, kept + part)) is False:
+            part.remove(max(solver.get_core()))
+        if part and answer:
+            kept, model = kept + part, solver.get_model()
+        elif len(part) > _SMALLEST and (patience := patience - 1) >= 0:
+            parts += part[len(part) // 2 :], part[: len(part) // 2]
+    return kept, model
 
 
 def _solves(solver: Any, assumptions: list[int]) -> bool | None:

@@ -69,7 +69,8 @@ class PatchCode(FoldedCode):
 class MergeCode(FoldedCode):
     """Measures `paulis[k]` on `patches[k]`. Its regions have the registers of a `MergedCode`.
 
-    The qubits of `bus` start and end in its terms. The patch `fresh` starts in |0> with them.
+    The qubits of `bus` start and end in its terms. The patch `fresh` starts in |0> with them. If
+    `is_closing`, the last patch is an ancilla that is next read out in the other basis.
     """
 
     def __init__(
@@ -79,9 +80,10 @@ class MergeCode(FoldedCode):
         patches: Sequence[PatchCode],
         paulis: Sequence[str],
         bus: Operator,
+        is_closing: bool,
     ) -> None:
         super().__init__(turns_of(cut, folding.folds))
-        self._cut, self.patches, self.paulis = cut, patches, paulis
+        self._cut, self.patches, self.paulis, self.is_closing = cut, patches, paulis, is_closing
         self._apart = FoldedCode.together(patches)
         self.common_period = max(self.period, self._apart.period)
         # A patch's qubit that only the bus can reach is as good as the bus's own.
