@@ -52,8 +52,10 @@ def place(
                 return placement, demand
     placement = _whole(direct, hardware, plain, expected_faults)
     placement = placement or _scattered(direct, hardware, plain)
-    if placement is None and not hardware.is_uniform and options.elongated != "resonator":
-        placement = place_through_defects(direct, hardware, replace(options, elongated=None))
+    can_adapt = not hardware.is_uniform and options.elongated != "resonator"
+    if can_adapt and (placement is None or _is_cut_off(placement, direct)):
+        adapted = place_through_defects(direct, hardware, replace(options, elongated=None))
+        placement = adapted or placement
     if placement is None:
         smallest = _on_default_chip(_first_draft(direct, plain)).chip.hardware.grid
         raise InputError(too_small(hardware, smallest.width, smallest.height))
@@ -121,6 +123,23 @@ def _scattered(demand: Demand, hardware: Hardware, options: ScheduleOptions) -> 
             draft = replace(draft, buses={terms: roomy.bus(terms) for terms in demand.products})
             return _placed(draft, hardware, Isometry(), draft.footprint.grown(options.dx + 1))
     return None
+
+
+def _is_cut_off(placement: Placement, demand: Demand) -> bool:
+    """Whether defects in the lanes of a reserved core keep a bus from a side of some patch."""
+    if not (demand.reserved and placement.chip.broken_cells(demand.reserved.bounds)):
+        return False
+    flawless = _on_default_chip(_first_draft(demand, placement.options))
+    to_ancillas = (
+        ((patch, pauli), (ancilla, "X"))
+        for ancilla in demand.ancillas
+        for patch in range(ancilla)
+        for pauli in "XZ"
+    )
+    return any(
+        not placement.detour(terms, ()) and flawless.detour(terms, ())
+        for terms in (*demand.products, *to_ancillas)
+    )
 
 
 def _placed(draft: Draft, hardware: Hardware, isometry: Isometry, area: Rect) -> Placement:
