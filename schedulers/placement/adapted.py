@@ -22,7 +22,7 @@ from schedulers.options import ScheduleOptions
 from schedulers.placement.drafts import Demand
 from schedulers.placement.fitting import Choice, Fitter, Standing
 from schedulers.placement.placement import Cycle, Opening, Placement, frame_registers
-from schedulers.placement.seeding import Seeded, injected, squares_in, y_state
+from schedulers.placement.seeding import Seeded, grown, injected, squares_in, y_state
 from schedulers.placement.trials import lengthened, memory_trials, merge_trial
 from schedulers.schedule.kept import Kept
 from schedulers.schedule.schedule import PatchInfo
@@ -55,6 +55,7 @@ class AdaptedPlacement(Placement):
         self._lengthened = cache(self._lengthen)
         self._y_state = cache(self._make_y_state)
         self._injection = cache(self._make_injection)
+        self._growth = cache(self._make_growth)
         self._merged_rounds: dict[tuple[Terms, int | None, int], int] = {}
         """By the product, its fresh patch and the length of the whole merge."""
         self._announced: dict[str, Kept] = {}
@@ -105,8 +106,7 @@ class AdaptedPlacement(Placement):
 
     def merge_pace(self, terms: Terms, distance: int, fresh: int | None) -> Pace:
         kept, pace = self._lengthened(terms, distance, fresh)
-        lowest = min((self.patches[patch] for patch, _ in terms), key=lambda rect: rect[2:])
-        self._announce(kept, lowest, self._rects(terms))
+        self._announce(kept, self._lowest(terms), self._rects(terms))
         return pace
 
     def merge_phases(self, booking: Booking) -> dict[int, Region]:
@@ -141,6 +141,9 @@ class AdaptedPlacement(Placement):
 
     def injection(self, patch: int, injection: Injection, state: State) -> tuple[Opening, int]:
         return self._injection(patch, injection, state)
+
+    def growth(self, source: int, target: int) -> Opening:
+        return self._growth(source, target)
 
     def describe(self, names: Iterable[str]) -> tuple[PatchInfo, ...]:
         def qubits(sites: Iterable[Site]) -> tuple[int, ...]:
@@ -209,6 +212,14 @@ class AdaptedPlacement(Placement):
         checked = injection.rounds if seeded.square.width > 1 else 1
         return tuple(_regions(patch, shapes) for shapes in seeded.rounds), checked
 
+    def _make_growth(self, source: int, target: int) -> Opening:
+        rect, name = self.patches[source], f"{self._names[source]} into {self._names[target]}"
+        codes = (self._patch(patch).code for patch in (source, target))
+        with self._blaming(name, ((target, ""),)):
+            rounds, (dx, dz) = grown(self._fitter, rect, *codes)
+        self._announce(Kept(name, dx, dz), rect, [self.patches[target]])
+        return tuple(_regions(target, shapes) for shapes in rounds)
+
     def _lengthen(self, terms: Terms, distance: int, fresh: int | None) -> tuple[Kept, Pace]:
         """What a merge keeps once it lasts long enough for its parity to have `distance`."""
         if distance > MOST_MERGE_DISTANCE:
@@ -223,7 +234,7 @@ class AdaptedPlacement(Placement):
         for (_, pauli), own in zip(terms, along, strict=True):
             kept[OTHER[pauli]].append(own)
         # Only a straight bus between Z terms is as wide as the patches are; any other is dx wide.
-        dx, dz = self.options.dx, self.options.dz
+        dz, dx = self._lowest(terms)[2:]
         is_all_z = not kept["Z"]
         is_dz = dz < dx or (is_all_z and (dz == dx or len(self.bus(terms).rects) == 1))
         kept["Z" if is_dz and kept["X"] else "X"].append(across)
@@ -249,6 +260,9 @@ class AdaptedPlacement(Placement):
         if loss:
             message = f"{loss}, because of {self.flaws.named(rects)}"
             warnings.warn(message, SurgeryWarning, stacklevel=2)
+
+    def _lowest(self, terms: Terms) -> Rect:
+        return min((self.patches[patch] for patch, _ in terms), key=lambda rect: rect[2:])
 
     def _rects(self, terms: Terms) -> list[Rect]:
         rects = [self.patches[patch] for patch, _ in terms]

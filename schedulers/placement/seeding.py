@@ -21,7 +21,7 @@ from schedulers.layout.geometry import Rect, corners_of, hull
 from schedulers.placement.embedding import Link
 from schedulers.placement.fitting import Fitter
 from schedulers.placement.placement import links_of
-from schedulers.placement.trials import growth_distance, y_distance
+from schedulers.placement.trials import growth_distances, y_distance
 
 _MOST_TRIES = 3
 """For each size of square."""
@@ -90,16 +90,35 @@ def injected(
             else ([_bare(fitter, square, code, state)], None)
         )
         held, starts = ordinary_code(square, lines), range(len(checked), len(checked) + code.period)
-        grown = [resized(held, code, square, corners, start) for start in starts]
+        rounds = [resized(held, code, square, corners, start) for start in starts]
         distance = square.width
         if distance > 1:
-            distance = growth_distance(fitter.flaws.chip, held, grown[0], code, starts[0])
-        return Seeded([[*checked, *each] for each in grown], distance, square, code.period)
+            distance = min(growth_distances(fitter.flaws.chip, held, rounds[0], code, starts[0]))
+        return Seeded([[*checked, *each] for each in rounds], distance, square, code.period)
 
     wanted = min(injection.distance, rect.width, rect.height)
     squares = squares_in(rect, wanted)
     sound = [each for each in squares if _is_sound(fitter, each, _injection_links)]
     return _best(fitter, sound, rect, wanted, attempt)
+
+
+def grown(
+    fitter: Fitter, rect: Rect, old: PatchCode, new: PatchCode
+) -> tuple[list[list[Shape]], list[int]]:
+    """From the patch on `rect` into one that covers it: the rounds for a start in each round of a
+    period, and their least dx and dz."""
+    starts, chip = range(max(old.period, new.period)), fitter.flaws.chip
+    found, refusals = [], []
+    for corners in CORNERS:
+        try:
+            rounds = [resized(old, new, rect, corners, start) for start in starts]
+            kept = (growth_distances(chip, old, rounds[start], new, start) for start in starts)
+            found.append((rounds, [min(each) for each in zip(*kept, strict=True)]))
+        except Unfit as refusal:
+            refusals.append(refusal)
+    if not found:
+        raise refusals[0]
+    return max(found, key=lambda each: sorted(each[1]))
 
 
 def squares_in(bounds: Rect, side: int) -> Iterator[Rect]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import cache
-from itertools import islice, pairwise
+from itertools import islice
 from typing import NamedTuple
 
 from hardware_models import Hardware, InputError, Site
@@ -48,12 +48,6 @@ def place_through_defects(
     if not places:
         return None
     draft = places[0].draft
-    # Only a factory has one patch within another.
-    if any(a.overlaps(b) for a, b in pairwise(draft.arrangement.patches)):
-        raise InputError(
-            f"{hardware.name} has no sound place for the layout, and a factory cannot run through "
-            "dead or missing elements, nor on a hex lattice; --magic inject can"
-        )
     merged = [draft.arrangement.patches[patch] for terms in draft.buses for patch, _ in terms]
     cells = sum(rect.width * rect.height for rect in (*_rects(draft), *merged))
     refusals: list[Unfit] = []

@@ -136,16 +136,16 @@ def _regions(shapes: Sequence[Shape], patch: int) -> list[Region]:
     return [Region(shape, 0, 0, frame_registers([patch])) for shape in shapes]
 
 
-def growth_distance(
+def growth_distances(
     chip: ChipView, old: PatchCode, shapes: Sequence[Shape], new: PatchCode, start: int
-) -> int:
-    """That of `shapes`, which lead from one code to the other from the round `start` on."""
+) -> tuple[int, int]:
+    """The dx and dz of `shapes`, which lead from one code to the other from round `start` on."""
     found = []
     for basis in "XZ":
         life = [*_up_to(old, basis, start, 1), *shapes, *_from(new, basis, start + len(shapes))]
         rounds, span = [(each,) for each in _regions(life, 0)], max(old.period, new.period)
         found.append(trial(chip, span, rounds, [{flip_register(0, basis)}]).distance(1))
-    return min(found)
+    return found[1], found[0]
 
 
 def y_distance(chip: ChipView, span: int, shapes: Sequence[Shape], after: Sequence[Shape]) -> int:

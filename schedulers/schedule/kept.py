@@ -9,7 +9,8 @@ class Kept(NamedTuple):
     """Each distance is the fewest faults of the whole circuit that flip something unseen.
 
     Attributes:
-        name: A patch's name; a merge's product, such as `X(q0)*X(q1)`; or `|Y> on y`.
+        name: A patch's name; a merge's product, such as `X(q0)*X(q1)`; `|Y> on y`; or the
+            growth of a distilled state, such as `factory7 into factory8`.
         dx, dz: The distances that the options of those names ask for; None where none applies.
         dm: That of a merge's parity against errors that run through time.
         rounds: How long the merge lasts.

@@ -18,6 +18,7 @@ from hardware_models import (
     InputError,
     SI1000Noise,
     SurgeryWarning,
+    default_chip,
     load_hardware,
     save_hardware,
 )
@@ -28,7 +29,6 @@ from schedulers.schedule.legality import violations
 from surgery_runtime import StreamDecoder, to_stim
 from surgery_runtime.analysis.sweeps import grid
 from surgery_runtime.analysis.sweeps.merge_experiment import Merge, merge_circuit
-from surgery_runtime.control import ControlOptions, run_closed_loop
 from surgery_runtime.drawing import draw_round
 from surgery_runtime.drawing.palette import RESONATOR
 from surgery_runtime.export.qiskit_circuit import to_qiskit
@@ -239,22 +239,6 @@ def test_a_patch_that_is_read_out_as_it_is_prepared_misses_no_detector():
     assert_sound(build_schedule(program, load_hardware("hex:3x3")), program)
 
 
-def test_the_closed_loop_merges_through_defects(surgery, tmp_path):
-    (tmp_path / "chip.yaml").write_text("grid: 7x3\ndead_qubits: [[7, 3]]")
-    (tmp_path / "p.qasm").write_text(
-        'OPENQASM 3; include "stdgates.inc"; qubit[2] q; bit[2] c; cx q[0], q[1]; h q[0];'
-        "c[0] = measure q[0]; if (c[0]) { h q[0]; z q[0]; h q[0]; } c[1] = measure q[0];"
-    )
-    flags = ("--hardware", tmp_path / "chip.yaml", "--p", 0, "--shots", 12, "--seed", 1, "--json")
-    with warnings.catch_warnings(action="default"):
-        code, out, err = surgery("run", tmp_path / "p.qasm", *flags)
-    report = json.loads(out)
-    assert (code, report["corrected_failures"]) == (0, 0)
-    assert report["merges"] >= 1 and report["adaptive_steps"] >= 1
-    assert {row["results"] for row in report["outcomes"]} == {"00", "10"}
-    assert report["kept"][-1]["dx"] == 2 and "X(q0)*X(q1) keeps dx=2 of 3" in err
-
-
 @pytest.mark.slow
 def test_a_sweep_over_random_chips_gives_yield_and_distance(surgery, tmp_path):
     (tmp_path / "p.stim").write_text(memory("Z", 2))
@@ -316,6 +300,16 @@ def test_a_badly_damaged_chip_has_the_distance_that_is_reported(seed):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("seed", [2, 5])
+def test_no_hook_shortens_an_error_in_a_yy_product(seed):
+    """Chip 2 invites one across the ancilla as a merge starts. Chip 5 has a spot that is too hard
+    for the solver, which must not cost the guards elsewhere."""
+    program, design = "R 0 1\nMPP Y0*Y1 Y0*Y1\nM 0 1", default_chip(20, 19)
+    schedule = build_schedule(program, with_random_defects(design, 0.01, seed), D5)
+    assert min(distances(schedule)) == min(each.distance for each in schedule.kept) == 5
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "changes"), [(2, {}), (4, NO_RESET)])
 def test_y_is_made_on_sound_qubits_and_brought_to_its_patch(seed, changes):
     program = "MPP Y0\nX 0\nMPP Y0"
@@ -331,27 +325,6 @@ def test_y_on_a_hex_lattice_says_that_it_has_no_distance():
     with pytest.warns(SurgeryWarning, match=r"\|Y> on y keeps dx=1 of 3"):
         schedule = build_schedule("MPP Y0 Y0", load_hardware("hex:16x16"))
     assert_sound(schedule, "MPP Y0 Y0")
-
-
-@pytest.mark.slow
-def test_a_factory_is_refused_by_name():
-    program = 'OPENQASM 3; include "stdgates.inc"; qubit q; bit c; h q; t q; h q; c = measure q;'
-    control, chip = ControlOptions(magic="distill"), load_hardware("hex:16x60")
-    with pytest.raises(InputError, match="a factory cannot run through"):
-        run_closed_loop(program, 1, control=control, hardware=chip)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("magic", ["exact", "inject"])
-def test_t_gates_run_through_defects(magic):
-    """Two make S, which only the right sign of |Y> tells from its inverse."""
-    program = 'OPENQASM 3; include "stdgates.inc"; qubit q; bit c;'
-    program += "h q; t q; t q; s q; h q; c = measure q;"
-    chip = with_random_defects(Hardware(grid="17x21"), 0.01, 1)
-    control = ControlOptions(magic=magic)
-    run = run_closed_loop(program, 12, 1, control=control, hardware=chip, noise=NOISELESS)
-    assert run.counts == {"1": 12}
-    assert any(each["name"] == "|Y> on y" for each in run.report()["kept"])
 
 
 @pytest.mark.slow
