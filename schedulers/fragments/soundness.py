@@ -77,5 +77,3 @@ def shape_defects(shape: Shape) -> Iterator[str]:
         yield "it measures nothing"
     if not circuit.measured[circuit.terms.qubit[circuit.terms.role == RESULT]].all():
         yield "a flow has a result that is not measured"
-    if not np.isin(tables["members"][:, :2] @ (1, 2**16), circuit.sites @ (1, 2**16)).all():
-        yield "a check has a qubit that the shape does not use"

@@ -208,7 +208,9 @@ def fragment_sequence(file: FragmentsFile) -> tuple[Run | Update, ...]:
 
 def _region_defects(region: Region, chip: ChipView) -> Iterator[str]:
     circuit, bounds = expand(region.shape), chip.bounds
-    sites = circuit.sites + np.array([region.x, region.y])
+    # A check's qubit may sit a round out, if its gates of two folds cancel.
+    members = region.shape.table("members")[:, :2]
+    sites = np.vstack((circuit.sites, members)) + np.array([region.x, region.y])
     if (sites < 2 * np.array(bounds[:2])).any() or (
         sites > (2 * bounds.right, 2 * bounds.bottom)
     ).any():
