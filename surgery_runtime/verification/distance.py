@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice, takewhile
 
 import stim
 
-from hardware_models import BiasedNoise, Noise
+from hardware_models import BiasedNoise, Noise, SurgeryWarning
 from schedulers import Schedule
 from schedulers.schedule.registers import frame_register
 from surgery_runtime.export.annotations import detector_text, records_text
@@ -38,8 +40,22 @@ def z_distances(circuit: stim.Circuit) -> Iterator[int | None]:
 
 
 def _faults_text(circuit: stim.Circuit) -> str:
-    model = circuit.detector_error_model(decompose_errors=True, approximate_disjoint_errors=True)
+    # An edge that Stim makes up to finish a split may be a short cut that no fault takes.
+    split = partial(
+        circuit.detector_error_model,
+        decompose_errors=True,
+        approximate_disjoint_errors=True,
+        block_decomposition_from_introducing_remnant_edges=True,
+    )
+    try:
+        model = split()
+    except ValueError:
+        model = split(flatten_loops=True, ignore_decomposition_failures=True)
     text = re.sub(r"(?m)^\s*(detector|logical_observable).*$", "", str(model))
+    text, unsplit = re.subn(r"(?m)^.*( D\d+){3}.*$", "", text)
+    if unsplit:
+        message = f"the search for distance leaves out {unsplit} faults that are no sum of edges"
+        warnings.warn(message, SurgeryWarning, stacklevel=3)
     # Where two edges differ only in an observable, Stim may split a larger fault with the wrong
     # one, and leave the observable as a part of its own. That is no fault, so it rejoins the edge.
     return re.sub(r"(\)(?: L\d+)+) \^| \^(?= L)", r"\1", text)

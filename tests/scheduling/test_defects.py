@@ -293,7 +293,12 @@ def test_a_badly_damaged_chip_has_the_distance_that_is_reported(seed):
     else:
         lives = [memory(basis, rounds + random.randrange(4)) for rounds in (1, 9) for basis in "XZ"]
     program = "\n".join(lives)
-    schedule = build_schedule(program, snug_chip(program, ScheduleOptions(), 0.05, seed, **changes))
+    chip = snug_chip(program, ScheduleOptions(), 0.05, seed, **changes)
+    if seed == 1:  # Three of one patch's four inner ancillas are dead, and a data qubit too.
+        with pytest.raises(InputError, match=r"q1 cannot run through dead qubit \(8, 2\)"):
+            build_schedule(program, chip)
+        return
+    schedule = build_schedule(program, chip)
     assert verify(schedule).distance == min((each.distance for each in schedule.kept), default=3)
     if schedule.kept:
         assert_sound(schedule, program)
@@ -306,7 +311,9 @@ def test_no_hook_shortens_an_error_in_a_yy_product(seed):
     for the solver, which must not cost the guards elsewhere."""
     program, design = "R 0 1\nMPP Y0*Y1 Y0*Y1\nM 0 1", default_chip(20, 19)
     schedule = build_schedule(program, with_random_defects(design, 0.01, seed), D5)
-    assert min(distances(schedule)) == min(each.distance for each in schedule.kept) == 5
+    # On chip 2, the edge that Stim would make up for such a fault is a short cut to the boundary.
+    with pytest.warns(SurgeryWarning, match="faults that are no sum of edges"):
+        assert min(distances(schedule)) == min(each.distance for each in schedule.kept) == 5
 
 
 @pytest.mark.slow
@@ -363,3 +370,12 @@ def test_a_memory_of_distance_five_runs_on_an_ibm_snapshot(surgery, tmp_path, mo
     assert surgery("submit", "s.json", "--shots", 20, "--noiseless").code == 0
     report = json.loads(surgery("fetch", "s.job.json", "--json").out)
     assert (report["detection_rate"], report["results"][0]["corrected_ones"]) == (0, 1)
+
+
+@pytest.mark.slow
+def test_a_file_opens_in_which_a_qubit_of_a_check_sits_a_round_out(tmp_path):
+    chip = with_random_defects(default_chip(20, 19), 0.01, 10)
+    schedule = build_schedule("R 0 1\nMPP Y0*Y1\nM 0 1", chip, D5, BiasedNoise(p=2e-3, eta=1))
+    assert any(set(each.checks.data.flat) - {-1, *each.active_qubits} for each in schedule.rounds)
+    save_schedule(schedule, tmp_path / "s.json")
+    assert to_stim(load_schedule(tmp_path / "s.json")) == to_stim(schedule)
