@@ -54,7 +54,10 @@ def _faults_text(circuit: stim.Circuit) -> str:
     text = re.sub(r"(?m)^\s*(detector|logical_observable).*$", "", str(model))
     text, unsplit = re.subn(r"(?m)^.*( D\d+){3}.*$", "", text)
     if unsplit:
-        message = f"the search for distance leaves out {unsplit} faults that are no sum of edges"
+        message = (
+            f"the search for distance leaves out {unsplit} faults that are no sum of edges; "
+            "matching adds an edge for each, which may cost distance"
+        )
         warnings.warn(message, SurgeryWarning, stacklevel=3)
     # Where two edges differ only in an observable, Stim may split a larger fault with the wrong
     # one, and leave the observable as a part of its own. That is no fault, so it rejoins the edge.

@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -10,6 +11,9 @@ from support.programs import random_program, shape_schedules
 
 from hardware_models import BiasedNoise, CalibratedNoise, SI1000Noise
 from surgery_runtime.decoding.blueprint import blueprint_for
+from surgery_runtime.decoding.graph.faults import Faults
+from surgery_runtime.decoding.graph.hyperedges import Hyperedge, with_hyperedges
+from surgery_runtime.decoding.graph.layer import BOUNDARY
 from surgery_runtime.export.stim_circuit import to_stim
 
 CALIBRATED = CalibratedNoise(
@@ -88,3 +92,15 @@ def test_every_shape_gives_stims_graph(shape):
 def test_random_programs_give_stims_graph(seed, chip):
     program = random_program(seed, most_qubits=2, length=4)
     assert_same_graph(schedule_of(program, NOISES[0], chip=chip, dm=5))
+
+
+def test_a_fault_that_is_no_sum_of_edges_makes_no_short_cut_to_the_boundary():
+    """Of the chain boundary-0-1-2-3-4, the fault flips 0, 1 and 3. An edge from 3 to the boundary
+    would skip four faults, and one from 1 to 3 skips only two."""
+    first, second = np.array([(0, BOUNDARY), (0, 1), (1, 2), (2, 3), (3, 4)]).T
+    chain = Faults(
+        np.arange(5), np.full(5, 0.01), first, second, np.eye(5, dtype=int)[0], [(), (0,)]
+    )
+    found = with_hyperedges(chain, [Hyperedge(0.01, (0, 1, 3), (0,))])
+    parts = zip(found.first[5:], found.second[5:], found.effect[5:], strict=True)
+    assert {(a, b, found.observables[k]) for a, b, k in parts} == {(0, BOUNDARY, (0,)), (1, 3, ())}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import reduce
 from itertools import product
 from operator import xor
@@ -33,7 +33,8 @@ class Hyperedge(NamedTuple):
 
 def with_hyperedges(faults: Faults, hyperedges: Sequence[Hyperedge]) -> Faults:
     """`faults`, and the parts of each hyperedge as those of one more."""
-    near = np.isin(faults.first, [detector for each in hyperedges for detector in each.detectors])
+    touched = [detector for each in hyperedges for detector in each.detectors]
+    near = np.isin(faults.first, touched) | np.isin(faults.second, touched)
     known: dict[_Ends, list[_Observables]] = defaultdict(list)
     edges = np.column_stack((faults.first[near], faults.second[near], faults.effect[near]))
     for first, second, effect in np.unique(edges, axis=0).tolist():
@@ -54,7 +55,7 @@ def _parts(
     """Known edges that add up to it. Failing that, one part may be a new edge, as in Stim."""
     if len(hyperedge.detectors) > _MOST_DETECTORS:
         raise InputError(NOT_GRAPHLIKE)
-    fallback = None
+    fallbacks = []
     for partition in sorted(_partitions(hyperedge.detectors), key=len):
         found = [ends for ends in partition if ends in known]
         missing = [ends for ends in partition if ends not in known]
@@ -63,11 +64,17 @@ def _parts(
             rest = reduce(xor, flips, frozenset(hyperedge.observables))
             if not missing and not rest:
                 return parts
-            if missing and not fallback:
-                fallback = [*parts, (missing[0], rest)]
-    if not fallback:
+            if missing:
+                fallbacks.append([(missing[0], rest), *parts])
+    if not fallbacks:
         raise InputError(NOT_GRAPHLIKE)
-    return fallback
+    # A new edge that reaches far is a short cut, which costs distance. Near ends share neighbours.
+    return max(fallbacks, key=lambda parts: [_shared_neighbours(ends, known) for ends, _ in parts])
+
+
+def _shared_neighbours(ends: _Ends, edges: Collection[_Ends]) -> int:
+    first, second = ({a + b - end for a, b in edges if end in (a, b)} for end in ends)
+    return 0 if BOUNDARY in ends else len(first & second)
 
 
 def _partitions(detectors: tuple[int, ...]) -> Iterator[list[_Ends]]:
