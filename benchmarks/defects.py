@@ -1,7 +1,7 @@
 """Yield, distance and failures on random chips with 1% of qubits and 1% of couplers dead.
 
-    python benchmarks/defects.py distance XX 5 20     # memory, XX, ZZ, XZ or YY; d; chips
-    python benchmarks/defects.py failures 7 21 40000  # d; chips; shots
+    python benchmarks/defects.py distance XX 5 20  # memory, XX, ZZ, XZ or YY; d; chips
+    python benchmarks/defects.py failures memory 7 21 30000 0.002  # the same; shots; p
 
 Each chip has 30% more area than the program needs. Stim judges every schedule.
 """
@@ -121,21 +121,25 @@ def count_failures(schedule, shots):
     return int(ours.sum()), int(whole.sum())
 
 
-def failures(d, count, shots):
-    options, rates, totals = ScheduleOptions(d, d, d), [], [0, 0]
-    for chip in (None, *chips(memory("Z", d), options, count)):
+def failures(kind, d, count, shots, p):
+    """A memory is compared over the same time, and a product over the whole of its program."""
+    options, noise = ScheduleOptions(d, d, d), BiasedNoise(p=float(p), eta=1)
+    is_memory, rates, totals = kind == "memory", [], [0, 0]
+    programs = [memory(basis, 3 * d) for basis in "XZ"] if is_memory else ["".join(lives(kind))]
+    for chip in (None, *chips(programs[0], options, count)):
         own = shots if chip else SOUND_SHOTS * shots
-        both = [build_schedule(memory(basis, 3 * d), chip, options, UNIFORM) for basis in "XZ"]
+        both = [build_schedule(program, chip, options, noise) for program in programs]
         ours, whole = map(sum, zip(*(count_failures(each, own) for each in both), strict=True))
-        rates.append(ours / own / both[0].duration_ns)
+        rates.append(ours / own / (both[0].duration_ns if is_memory else 1))
         totals = [totals[0] + ours, totals[1] + whole] if both[0].kept else totals
         print(
             f"  {ours} and {whole} failures in {own} shots of {both[0].duration_ns:g} ns",
             flush=True,
         )
     print(
-        f"d={d}, {count} chips: the median fails {median(rates[1:]) / rates[0]:.2f} times as often "
-        f"as a sound one over the same time; streaming {totals[0]}, whole history {totals[1]}"
+        f"{kind} d={d}: the median of {count} chips fails {median(rates[1:]) / rates[0]:.2f} times "
+        f"as often as a sound one, and the worst {max(rates[1:]) / rates[0]:.2f}; "
+        f"streaming {totals[0]}, whole history {totals[1]}"
     )
 
 

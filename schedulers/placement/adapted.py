@@ -59,6 +59,7 @@ class AdaptedPlacement(Placement):
         self._merged_rounds: dict[tuple[Terms, int | None, int], int] = {}
         """By the product, its fresh patch and the length of the whole merge."""
         self._announced: dict[str, Kept] = {}
+        self._has_seam = False
 
     def sketch(self) -> Standing:
         """A quick estimate of `standing`, though with risks on a scale of its own."""
@@ -107,6 +108,13 @@ class AdaptedPlacement(Placement):
     def merge_pace(self, terms: Terms, distance: int, fresh: int | None) -> Pace:
         kept, pace = self._lengthened(terms, distance, fresh)
         self._announce(kept, self._lowest(terms), self._rects(terms))
+        if not self._has_seam and any(joint.seam for joint in self.bus(terms).attachments):
+            self._has_seam = True
+            message = (
+                f"on this chip, mixed products such as {kept.name} take rounds of up to eight gate "
+                "layers, so even at full distance they fail many times as often as on a sound one"
+            )
+            warnings.warn(message, SurgeryWarning, stacklevel=2)
         return pace
 
     def merge_phases(self, booking: Booking) -> dict[int, Region]:

@@ -181,6 +181,15 @@ def test_min_distance_holds_on_sound_chips_too(program, chip, options, cause):
         build_schedule(program, chip, ScheduleOptions(min_distance=3, **options))
 
 
+@pytest.mark.slow
+def test_the_deep_rounds_of_a_seam_are_said_once():
+    program = merge("XZ", "XZ") + "\nMPP Z0*X1"
+    with pytest.warns(SurgeryWarning) as caught:
+        schedule = build_schedule(program, snug_chip(program, ScheduleOptions(), 0.02, 3))
+    assert 4 < max(round_.depth for round_ in schedule.rounds) <= 8
+    assert sum("up to eight gate layers" in str(each.message) for each in caught) == 1
+
+
 def test_a_sound_place_gets_the_plain_rounds():
     plain = build_schedule(memory("Z"), Hardware(grid="8x3"))
     chip = Hardware(grid="8x3", dead_qubits=[(15, 3)])
