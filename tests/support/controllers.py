@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import stim
 
-from hardware_models import load_hardware
+from hardware_models import SurgeryWarning, load_hardware
 from hardware_models.pulses import Pulses, pulse_template
 from schedulers import ScheduleOptions, build_schedule
 from schedulers.schedule.round import Operation
@@ -41,6 +41,13 @@ def require(module):
 @cache
 def merge(name, dm=3, d=3, hardware="transmon:9x9"):
     return build_schedule(MERGES[name], load_hardware(hardware), ScheduleOptions(d, d, dm))
+
+
+@cache
+def merge_through_defects():
+    chip = load_hardware("transmon:7x3").model_copy(update={"dead_qubits": ((7, 3),)})
+    with pytest.warns(SurgeryWarning, match="keeps dx=2 of 3"):
+        return build_schedule(MERGES["XX"], chip)
 
 
 @cache

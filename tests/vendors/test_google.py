@@ -34,8 +34,9 @@ willow = cache(lambda: resolve_hardware("google:willow_pink"))
 
 
 @cache
-def on_willow(program, d=3):
-    return build_schedule(program, willow(), ScheduleOptions(d, d, d))
+def on_willow(program, d=3, dead=()):
+    chip = willow().model_copy(update={"dead_qubits": dead}) if dead else willow()
+    return build_schedule(program, chip, ScheduleOptions(d, d, d))
 
 
 def detection_events(schedule, bits):
@@ -60,12 +61,19 @@ def test_willow_has_the_layout_and_the_figures_of_googles_noise_model():
 
 
 @pytest.mark.parametrize(
-    ("program", "d", "results"),
-    [*((program, 3, [1, 1, 0]) for program in MERGES.values()), (MEMORY, 7, [1])],
-    ids=[*MERGES, "memory"],
+    ("program", "d", "results", "dead"),
+    [
+        *((program, 3, [1, 1, 0], ()) for program in MERGES.values()),
+        (MEMORY, 7, [1], ()),
+        pytest.param(MEMORY, 7, [1], ((7, 7),), marks=pytest.mark.slow),
+    ],
+    ids=[*MERGES, "memory", "defects"],
 )
-def test_the_validator_accepts_the_export_and_noiseless_shots_decode(surgery, program, d, results):
-    schedule = on_willow(program, d)
+def test_the_validator_accepts_the_export_and_noiseless_shots_decode(
+    surgery, program, d, results, dead
+):
+    schedule = on_willow(program, d, dead)
+    assert bool(schedule.kept) == bool(dead)
     save_schedule(schedule, "s.json")
     circuit = cirq.read_json(json_text=surgery("export", "s.json", "--format", "cirq").out)
     DEVICE.validate_circuit(circuit)

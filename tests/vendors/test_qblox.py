@@ -17,6 +17,7 @@ from support.controllers import (
     measured_qubits,
     memory,
     merge,
+    merge_through_defects,
     require,
     unusual_schedule,
 )
@@ -140,10 +141,11 @@ def run_on_dummies(program, bins):
         pytest.param(name, dm, marks=() if (name, dm) == ("XX", 20) else pytest.mark.slow)
         for name in MERGES
         for dm in (3, 20)
-    ],
+    ]
+    + [pytest.param("defects", 3, marks=pytest.mark.slow)],
 )
 def test_a_merge_plays_on_time_and_its_bits_come_back(name, dm):
-    schedule = merge(name, dm)
+    schedule = merge_through_defects() if name == "defects" else merge(name, dm)
     pulses = calibration(schedule)
     program = to_qblox(schedule, pulses)
     sent = to_stim(schedule).compile_sampler(seed=1).sample(1)

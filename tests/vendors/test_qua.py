@@ -12,6 +12,7 @@ from support.controllers import (
     measured_qubits,
     memory,
     merge,
+    merge_through_defects,
     require,
     unusual_schedule,
 )
@@ -137,11 +138,16 @@ CASES = {
     "XX": lambda: merge("XX", 20),
     "ZZ": lambda: merge("ZZ"),
     "XZ": lambda: merge("XZ", 20),
+    "defects": merge_through_defects,
 }
 
 
 @pytest.mark.parametrize(
-    "case", [pytest.param(c, marks=pytest.mark.slow if c in ("ZZ", "XZ") else ()) for c in CASES]
+    "case",
+    [
+        pytest.param(c, marks=pytest.mark.slow if c in ("ZZ", "XZ", "defects") else ())
+        for c in CASES
+    ],
 )
 def test_the_serialised_program_keeps_the_times_and_its_bits_come_back(case):
     schedule = CASES[case]()
