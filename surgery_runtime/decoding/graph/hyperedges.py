@@ -65,11 +65,11 @@ def _parts(
             if not missing and not rest:
                 return parts
             if missing:
-                fallbacks.append([(missing[0], rest), *parts])
+                fallbacks.append([*parts, (missing[0], rest)])
     if not fallbacks:
         raise InputError(NOT_GRAPHLIKE)
     # A new edge that reaches far is a short cut, which costs distance. Near ends share neighbours.
-    return max(fallbacks, key=lambda parts: [_shared_neighbours(ends, known) for ends, _ in parts])
+    return max(fallbacks, key=lambda parts: _shared_neighbours(parts[-1][0], known))
 
 
 def _shared_neighbours(ends: _Ends, edges: Collection[_Ends]) -> int:
