@@ -59,7 +59,7 @@ class AdaptedPlacement(Placement):
         self._merged_rounds: dict[tuple[Terms, int | None, int], int] = {}
         """By the product, its fresh patch and the length of the whole merge."""
         self._announced: dict[str, Kept] = {}
-        self._has_seam = False
+        self._warned_of_seam = False
 
     def sketch(self) -> Standing:
         """A quick estimate of `standing`, though with risks on a scale of its own."""
@@ -108,8 +108,8 @@ class AdaptedPlacement(Placement):
     def merge_pace(self, terms: Terms, distance: int, fresh: int | None) -> Pace:
         kept, pace = self._lengthened(terms, distance, fresh)
         self._announce(kept, self._lowest(terms), self._rects(terms))
-        if not self._has_seam and any(joint.seam for joint in self.bus(terms).attachments):
-            self._has_seam = True
+        if not self._warned_of_seam and any(joint.seam for joint in self.bus(terms).attachments):
+            self._warned_of_seam = True
             message = (
                 f"on this chip, mixed products such as {kept.name} take rounds of up to eight gate "
                 "layers, so even at full distance they fail many times as often as on a sound one"
