@@ -152,7 +152,7 @@ def test_larger_merges_fail_within_two_percent_of_whole_history(noise, choices, 
 def test_y_products_fail_within_two_percent_of_whole_history(chip, correlated):
     program = "R 0\nRX 1\nMPP Y0*X1\nMPP Y0\nMX 1"
     schedule = schedule_of(program, BiasedNoise(p=1e-3, eta=1), chip=CHIPS[chip], dm=5)
-    ours, theirs = failures_beside_pymatching(schedule, 25_000, correlated)
+    ours, theirs = failures_beside_pymatching(schedule, 30_000, correlated)
     print(ours, theirs)
     assert theirs >= 1000
     assert ours <= 1.02 * theirs

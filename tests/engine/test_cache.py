@@ -62,8 +62,10 @@ def install(tmp_path, monkeypatch):
 
 
 def damage(folder, kind):
-    [file] = folder.rglob("*.nbc")
-    file.write_bytes(DAMAGE[kind](file.read_bytes()))
+    files = list(folder.rglob("*.nbc"))
+    assert files
+    for file in files:
+        file.write_bytes(DAMAGE[kind](file.read_bytes()))
 
 
 @pytest.mark.parametrize("kind", DAMAGE)
