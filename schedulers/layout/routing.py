@@ -33,6 +33,10 @@ class Bus(NamedTuple):
     attachments: tuple[Attachment, ...]
     """In order of patch."""
 
+    @property
+    def has_seam(self) -> bool:
+        return any(joint.seam for joint in self.attachments)
+
     def meets(self, other: Bus) -> bool:
         """Whether the two would claim the same qubit or ancilla."""
         return bool(touching(boxes(self.rects), boxes(other.rects)).any())

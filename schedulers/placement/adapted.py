@@ -108,7 +108,7 @@ class AdaptedPlacement(Placement):
     def merge_pace(self, terms: Terms, distance: int, fresh: int | None) -> Pace:
         kept, pace = self._lengthened(terms, distance, fresh)
         self._announce(kept, self._lowest(terms), self._rects(terms))
-        if not self._warned_of_seam and any(joint.seam for joint in self.bus(terms).attachments):
+        if not self._warned_of_seam and self.bus(terms).has_seam:
             self._warned_of_seam = True
             message = (
                 f"on this chip, mixed products such as {kept.name} take rounds of up to eight gate "

@@ -59,7 +59,7 @@ class Fitter:
         self, bus: Bus, patches: tuple[PatchCode, ...], is_closing: bool, thorough: bool
     ) -> Choice[MergeCode]:
         """`patches` are those that the bus joins. See `MergeCode` for `is_closing`."""
-        has_seam = any(joint.seam for joint in bus.attachments)
+        has_seam = bus.has_seam
         paulis = tuple(joint.pauli for joint in bus.attachments)
         judged = partial(self._merge_way, patches, paulis, is_closing)
         cuts = (self.sketches(self._rects[joint.patch])[0].cut for joint in bus.attachments)
@@ -71,8 +71,8 @@ class Fitter:
         if isinstance(what, Rect):
             qubits, ways = 1, [(patch_squares(what), IDENTITY)]
         else:
-            qubits, has_seam = len(what.attachments) - 1, any(j.seam for j in what.attachments)
-            slants = (1, -1) if has_seam else (1,)
+            qubits = len(what.attachments) - 1
+            slants = (1, -1) if what.has_seam else (1,)
             ways = [merged_squares(what, self._rects, self._domain_walls, each) for each in slants]
         found = []
         for squares, bus in ways:
